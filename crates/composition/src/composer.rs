@@ -1,0 +1,308 @@
+//! The one stepper that applies a scheme to a problem.
+
+use propagant_core::{Error, Result, Span, Split, Stage, Stepper, Work};
+
+use crate::scheme::Form;
+use crate::{Product, Scheme};
+
+/// A [`Scheme`] applied to the flows of a [`Split`], or to a symmetric [`Stepper`].
+///
+/// Time passes with the flows of the [clock](Split::clock), so a driven problem keeps the full
+/// order. Flows of one part merge within a step and between steps.
+pub struct Composer<P: Split> {
+    split: P,
+    order: u32,
+    symmetric: bool,
+    kernel: Sequence,
+    processor: Option<Processor<P::State>>,
+    work: Work,
+}
+
+/// A processed scheme steps a changed state of its own, and changes a copy back for each output.
+struct Processor<U> {
+    pre: Sequence,
+    post: Sequence,
+    state: Option<U>,
+    /// The step for which `state` was processed, while that state is current.
+    step: Option<f64>,
+}
+
+/// The stages of one step of size 1 from time 0.
+struct Sequence {
+    stages: Vec<Stage>,
+    /// Whether a flow may be merged with a neighbour of the same part.
+    exact: bool,
+}
+
+impl Sequence {
+    fn new(flows: impl Iterator<Item = (usize, f64)>, clock: usize, exact: bool) -> Self {
+        let stages = flows.scan(0.0, |time, (part, duration)| {
+            let stage = Stage::new(part, *time, duration);
+            *time += if part == clock { duration } else { 0.0 };
+            Some(stage)
+        });
+        Self { stages: stages.collect(), exact }
+    }
+
+    /// Runs `count` steps and returns the number of flows.
+    fn run<P: Split>(
+        &self,
+        split: &mut P,
+        t: f64,
+        h: f64,
+        count: u64,
+        state: &mut P::State,
+    ) -> Result<u64> {
+        let of_step = |step: u64| {
+            let scaled =
+                move |s: &Stage| Stage::new(s.part, t + (step as f64 + s.time) * h, s.duration * h);
+            self.stages.iter().map(scaled)
+        };
+        let (mut stages, mut flows) = ((0..count).flat_map(of_step).peekable(), 0);
+        let mut merged = std::iter::from_fn(|| {
+            let mut stage = stages.next()?;
+            while let Some(next) = stages.next_if(|next| self.exact && next.part == stage.part) {
+                stage.duration += next.duration;
+            }
+            flows += 1;
+            Some(stage)
+        });
+        split.advance(&mut merged, state).map(|()| flows)
+    }
+}
+
+impl<P: Split> Composer<P> {
+    /// Applies `scheme` with part 0 outermost and the last part innermost.
+    pub fn new(split: P, scheme: &Scheme) -> Result<Self> {
+        let parts: Vec<usize> = (0..split.parts()).collect();
+        Self::nested(split, scheme, &parts)
+    }
+
+    /// Applies `scheme` with the `parts` in this order, from the outermost to the innermost.
+    pub fn nested(split: P, scheme: &Scheme, parts: &[usize]) -> Result<Self> {
+        let count = split.parts();
+        if parts.len() != count || !(0..count).all(|part| parts.contains(&part)) {
+            let cure = format!("name each of the {count} parts once, counting from 0");
+            return Err(Error::invalid("parts", format!("{parts:?}"), cure));
+        }
+        if split.clock() >= count {
+            return Err(Error::invalid(
+                "the clock",
+                split.clock(),
+                format!("name one of the {count} parts"),
+            ));
+        }
+        require_nystrom(&split, scheme, parts)?;
+        require_base_order(scheme, 2)?;
+        let clock = split.clock();
+        let sequence = |product: Product| {
+            Sequence::new(product.factors().iter().map(|f| (f.part, f.coefficient)), clock, true)
+        };
+        let kernel = sequence(scheme.product(parts));
+        Self::assemble(split, scheme, kernel, |weights| {
+            sequence(Product::composition(weights, parts))
+        })
+    }
+
+    /// The problem.
+    pub fn split(&self) -> &P {
+        &self.split
+    }
+
+    fn assemble(
+        split: P,
+        scheme: &Scheme,
+        kernel: Sequence,
+        compose: impl Fn(&[f64]) -> Sequence,
+    ) -> Result<Self> {
+        if kernel
+            .stages
+            .iter()
+            .any(|stage| stage.duration < 0.0 && !split.runs_backwards(stage.part))
+        {
+            return Err(Error::unsuitable(
+                format!("the composition `{}`", scheme.name),
+                "has negative stages, and an absorber, loss or diffusion grows when it runs backwards",
+                "use `strang` or `mclachlan-2`, whose stages are all positive",
+            ));
+        }
+        let processor = match &scheme.form {
+            Form::Processed { pre, post, .. } => {
+                Some(Processor { pre: compose(pre), post: compose(post), state: None, step: None })
+            }
+            _ => None,
+        };
+        let (order, symmetric) = (scheme.order, scheme.is_symmetric());
+        Ok(Self { split, order, symmetric, kernel, processor, work: Work::default() })
+    }
+}
+
+impl<S: Stepper> Composer<Substeps<S>> {
+    /// Applies `scheme` to a symmetric step, which need not be made of exact flows.
+    pub fn over(base: S, scheme: &Scheme) -> Result<Self> {
+        let refuse = |reason, cure| {
+            Error::unsuitable(format!("the composition `{}`", scheme.name), reason, cure)
+        };
+        let Some(weights) = scheme.weights() else {
+            return Err(refuse(
+                "is a splitting, which needs exact flows",
+                "use a composition such as `suzuki-4`",
+            ));
+        };
+        if !base.is_symmetric() {
+            return Err(refuse(
+                "needs a symmetric step, and this one is not",
+                "compose a symmetric method",
+            ));
+        }
+        let base_order = base.order().unwrap_or(u32::MAX);
+        require_base_order(scheme, base_order)?;
+        let sequence =
+            |weights: &[f64]| Sequence::new(weights.iter().map(|&weight| (0, weight)), 0, false);
+        let composer = Self::assemble(Substeps(base), scheme, sequence(weights), sequence)?;
+        Ok(Self { order: composer.order.max(composer.split.0.order().unwrap_or(0)), ..composer })
+    }
+}
+
+fn require_base_order(scheme: &Scheme, order: u32) -> Result<()> {
+    match scheme.form {
+        Form::Raised { from, .. } if from > order => Err(Error::unsuitable(
+            format!("the composition `{}`", scheme.name),
+            format!("was made for a step of order {from}, and this one has order {order}"),
+            format!("raise it from order {order}"),
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn require_nystrom<P: Split>(split: &P, scheme: &Scheme, parts: &[usize]) -> Result<()> {
+    let Some(nystrom) = scheme.nystrom() else { return Ok(()) };
+    let (condition, cure) = match split.potential() {
+        Some(potential) if parts.len() == 2 && parts[nystrom.potential] == potential => {
+            return Ok(());
+        }
+        Some(_) if parts.len() == 2 => {
+            let outermost = ["potential", "kinetic part"][nystrom.potential];
+            (
+                format!("with the {outermost} outermost, and here the parts are swapped"),
+                "swap the parts",
+            )
+        }
+        _ => (
+            "where [V,[V,[V,T]]] = 0, which coupled surfaces or further parts break".into(),
+            "use `blanes-moan-6`",
+        ),
+    };
+    Err(Error::unsuitable(
+        format!("the RKN set `{}`", scheme.name),
+        format!("has order {} only {condition}", scheme.order),
+        format!("{cure}, or accept its general order {}", nystrom.general_order),
+    ))
+}
+
+impl<P: Split> Stepper for Composer<P> {
+    type State = P::State;
+
+    fn step(&mut self, t: f64, h: f64, state: &mut P::State) -> Result<()> {
+        self.steps(t, h, 1, state)
+    }
+
+    fn steps(&mut self, t: f64, h: f64, count: u64, state: &mut P::State) -> Result<()> {
+        if h == 0.0 || !h.is_finite() {
+            return Err(Error::invalid("step", h, "give a finite step that is not zero"));
+        }
+        if h < 0.0 && !self.runs_backwards() {
+            return Err(Error::invalid(
+                "step",
+                h,
+                "a problem with loss or diffusion runs only forwards",
+            ));
+        }
+        let split = &mut self.split;
+        self.work.exponentials += match &mut self.processor {
+            None => self.kernel.run(split, t, h, count, state)?,
+            Some(Processor { pre, post, state: processed, step }) => {
+                let processed = processed.get_or_insert_with(|| state.clone());
+                let mut flows = 0;
+                match *step {
+                    None => {
+                        processed.clone_from(state);
+                        flows += pre.run(split, t, h, 1, processed)?;
+                        *step = Some(h);
+                    }
+                    Some(kept) if (h - kept).abs() > 1e-8 * h.abs() => {
+                        let cure = format!(
+                            "a processed run must keep its step of {kept}, or be restarted"
+                        );
+                        return Err(Error::invalid("step", h, cure));
+                    }
+                    Some(_) => {}
+                }
+                flows += self.kernel.run(split, t, h, count, processed)?;
+                state.clone_from(processed);
+                flows + post.run(split, t + count as f64 * h, h, 1, state)?
+            }
+        };
+        self.work.steps += count;
+        Ok(())
+    }
+
+    fn order(&self) -> Option<u32> {
+        Some(self.order)
+    }
+
+    fn work(&self) -> Work {
+        self.work + self.split.work()
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+
+    fn runs_backwards(&self) -> bool {
+        (0..self.split.parts()).all(|part| self.split.runs_backwards(part))
+    }
+
+    fn restart(&mut self, piece: Span) {
+        self.split.enter(piece);
+        if let Some(processor) = &mut self.processor {
+            processor.step = None;
+        }
+    }
+}
+
+/// A symmetric stepper as the single part of a [`Composer`]. See [`Composer::over`].
+pub struct Substeps<S>(S);
+
+impl<S: Stepper> Split for Substeps<S> {
+    type State = S::State;
+
+    fn parts(&self) -> usize {
+        1
+    }
+
+    fn advance(
+        &mut self,
+        stages: &mut dyn Iterator<Item = Stage>,
+        state: &mut S::State,
+    ) -> Result<()> {
+        for stage in stages.filter(|stage| stage.duration != 0.0) {
+            self.0.step(stage.time, stage.duration, state)?;
+        }
+        Ok(())
+    }
+
+    fn runs_backwards(&self, _part: usize) -> bool {
+        self.0.runs_backwards()
+    }
+
+    fn enter(&mut self, piece: Span) {
+        self.0.restart(piece);
+    }
+
+    fn work(&self) -> Work {
+        let mut work = self.0.work();
+        work.steps = 0;
+        work
+    }
+}

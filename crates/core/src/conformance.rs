@@ -1,0 +1,211 @@
+//! Tests any [`Stepper`] against what its [`Method`] claims.
+//!
+//! Give a [`Suite`] a small smooth problem with a known answer, good to 1e-14. It measures the
+//! order, each declared invariant, and whether the stepper lands on uneven stops.
+
+use std::fmt;
+
+use crate::{Driver, Invariant, Method, Result, Schedule, Span, State, Stepper};
+
+/// How far the observed order may lie from the declared one.
+pub const ORDER_SLACK: f64 = 0.2;
+/// How far an invariant may drift.
+const DRIFT: f64 = 1e-11;
+/// Errors below this are too near rounding to tell an order.
+const FLOOR: f64 = 2e-12;
+/// The order is fitted on at most this many steps.
+const MOST_STEPS: u64 = 20_000;
+
+/// One measurement and its verdict.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Check {
+    /// What was measured: `order`, `accuracy`, `landing`, or the name of an invariant.
+    pub name: String,
+    /// The observed order, error or drift. It is NaN where none could be measured.
+    pub measured: f64,
+    /// Whether that is what the method claims.
+    pub passed: bool,
+}
+
+/// All checks of one method.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The checks, the order or accuracy first.
+    pub checks: Vec<Check>,
+    /// The number of steps and the relative error of each run behind the fitted order.
+    pub convergence: Vec<(u64, f64)>,
+}
+
+impl Report {
+    /// Whether every check passed.
+    pub fn passed(&self) -> bool {
+        self.failures().next().is_none()
+    }
+
+    /// The names of the checks that failed.
+    pub fn failures(&self) -> impl Iterator<Item = &str> {
+        self.checks.iter().filter(|check| !check.passed).map(|check| check.name.as_str())
+    }
+
+    fn add(&mut self, name: impl ToString, measured: f64, passed: bool) {
+        self.checks.push(Check { name: name.to_string(), measured, passed });
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (k, Check { name, measured, passed }) in self.checks.iter().enumerate() {
+            let (gap, mark) =
+                (if k == 0 { "" } else { ", " }, if *passed { "" } else { " (MISS)" });
+            match name.as_str() {
+                "order" => write!(f, "{gap}{name} {measured:.2}{mark}")?,
+                _ => write!(f, "{gap}{name} {measured:.0e}{mark}")?,
+            }
+        }
+        Ok(())
+    }
+}
+
+type Energy<'a, U> = Box<dyn Fn(&U) -> f64 + 'a>;
+
+/// A reference problem on which steppers are tested.
+#[must_use]
+pub struct Suite<'a, U> {
+    span: Span,
+    initial: U,
+    exact: U,
+    energy: Option<Energy<'a, U>>,
+    tolerance: f64,
+}
+
+impl<'a, U: State> Suite<'a, U> {
+    /// The problem that takes `initial` to `exact` over `span`.
+    pub fn new(span: Span, initial: U, exact: U) -> Self {
+        Self { span, initial, exact, energy: None, tolerance: 1e-9 }
+    }
+
+    /// Tells how to compute the energy. Without it, a claim to keep the energy fails.
+    pub fn energy(self, energy: impl Fn(&U) -> f64 + 'a) -> Self {
+        Self { energy: Some(Box::new(energy)), ..self }
+    }
+
+    /// Sets the error that a method without an order must reach (1e-9 unless set).
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// Tests `stepper`, which was planned for this problem, against the claims of `method`.
+    pub fn check<S>(&self, method: &Method, stepper: &mut S) -> Result<Report>
+    where
+        S: Stepper<State = U> + ?Sized,
+    {
+        let mut report = Report::default();
+        // The invariants must hold at a step that leaves a large error, or they would prove nothing.
+        let mut coarse = None;
+        let mut landing = (None, self.tolerance);
+        if let Some(order) = method.order {
+            report.convergence = self.convergence(stepper)?;
+            let observed = observed_order(&report.convergence);
+            let declared = stepper.order() == Some(order);
+            report.add(
+                "order",
+                observed,
+                declared && (observed - f64::from(order)).abs() <= ORDER_SLACK,
+            );
+            coarse = report.convergence.iter().find(|run| run.1 < 0.03).map(|run| run.0);
+            if let Some(&(steps, error)) = report.convergence.last() {
+                landing = (Some(steps), 10.0 * error);
+            }
+        } else {
+            let end = self.advance(stepper, self.span, None, &[], &self.initial)?;
+            let error = self.exact.relative_distance(&end);
+            report.add("accuracy", error, error <= self.tolerance);
+        }
+        for &invariant in method.keeps {
+            let drift = self.drift(invariant, stepper, coarse)?;
+            report.add(invariant, drift, drift <= DRIFT);
+        }
+        let uneven = [0.137, 0.5003, 0.81].map(|fraction| self.span.at(fraction));
+        let end = self.advance(stepper, self.span, landing.0, &uneven, &self.initial)?;
+        let error = self.exact.relative_distance(&end);
+        report.add("landing", error, error <= landing.1);
+        Ok(report)
+    }
+
+    /// The errors at ever more steps, down to where rounding begins.
+    fn convergence<S: Stepper<State = U> + ?Sized>(
+        &self,
+        stepper: &mut S,
+    ) -> Result<Vec<(u64, f64)>> {
+        let mut runs = Vec::new();
+        let counts = std::iter::successors(Some(2u64), |&steps| Some(steps + steps.div_ceil(4)));
+        for steps in counts.take_while(|&steps| steps <= MOST_STEPS) {
+            match self.advance(stepper, self.span, Some(steps), &[], &self.initial) {
+                Ok(end) => match self.exact.relative_distance(&end) {
+                    error if error < FLOOR => break,
+                    error => runs.push((steps, error)),
+                },
+                // Long steps may be unstable.
+                Err(error) if !error.is_refusal() => runs.clear(),
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(runs)
+    }
+
+    fn drift<S: Stepper<State = U> + ?Sized>(
+        &self,
+        invariant: Invariant,
+        stepper: &mut S,
+        steps: Option<u64>,
+    ) -> Result<f64> {
+        let start = &self.initial;
+        let end = self.advance(stepper, self.span, steps, &[], start)?;
+        let change = |before: f64, after: f64| ((after - before) / before).abs();
+        Ok(match invariant {
+            Invariant::Norm => change(start.norm(), end.norm()),
+            Invariant::InnerProduct => {
+                let other = self.advance(stepper, self.span, steps, &[], &self.exact)?;
+                change(start.distance(&self.exact), end.distance(&other))
+            }
+            Invariant::Energy => {
+                self.energy.as_ref().map_or(f64::NAN, |energy| change(energy(start), energy(&end)))
+            }
+            Invariant::Reversibility => start.relative_distance(&self.advance(
+                stepper,
+                self.span.reversed(),
+                steps,
+                &[],
+                &end,
+            )?),
+        })
+    }
+
+    fn advance<S: Stepper<State = U> + ?Sized>(
+        &self,
+        stepper: &mut S,
+        span: Span,
+        steps: Option<u64>,
+        outputs: &[f64],
+        from: &U,
+    ) -> Result<U> {
+        let mut schedule = Schedule::builder(span).outputs(outputs.iter().copied());
+        if let Some(steps) = steps {
+            schedule = schedule.steps(steps);
+        }
+        let mut state = from.clone();
+        Driver::new().run(stepper, &schedule.build()?, &mut state)?;
+        Ok(state)
+    }
+}
+
+/// The least-squares slope of the last three runs on logarithmic axes.
+fn observed_order(runs: &[(u64, f64)]) -> f64 {
+    let Some(finest) = runs.last_chunk::<3>() else { return f64::NAN };
+    let points = finest.map(|(steps, error)| ((steps as f64).ln(), -error.ln()));
+    let mean = points.iter().map(|point| point.0).sum::<f64>() / 3.0;
+    let covariance: f64 = points.iter().map(|(x, y)| (x - mean) * y).sum();
+    covariance / points.iter().map(|(x, _)| (x - mean).powi(2)).sum::<f64>()
+}

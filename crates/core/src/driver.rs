@@ -1,0 +1,190 @@
+//! The one loop that walks a stepper along a schedule.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use crate::schedule::Leg;
+use crate::{Error, Result, Schedule, State, Stepper, Work};
+
+/// Looks at the state at each output time. A closure `FnMut(t, &state)` is one.
+pub trait Observer<U> {
+    /// Called at each output time, in the order of the run.
+    fn observe(&mut self, t: f64, state: &U) -> Result<()>;
+
+    /// Called before the first output. A search for the step may run more than once, and only the
+    /// outputs after the last call belong to the answer.
+    fn begin(&mut self) {}
+}
+
+impl<U, F: FnMut(f64, &U)> Observer<U> for F {
+    fn observe(&mut self, t: f64, state: &U) -> Result<()> {
+        self(t, state);
+        Ok(())
+    }
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The time reached.
+    pub time: f64,
+    /// The share of this pass that is done, from 0 to 1.
+    pub fraction: f64,
+    /// The number of this pass over the span, from 1. A search for the step makes several.
+    pub pass: u32,
+}
+
+/// What a run cost and how good it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The steps of the pass that gave the answer.
+    pub steps: u64,
+    /// The longest of those steps, if they were fixed.
+    pub step: Option<f64>,
+    /// The work of all passes.
+    pub work: Work,
+    /// The wall time of all passes, without the observers'.
+    pub elapsed: Duration,
+    /// The relative 2-norm error of the final state due to time stepping, if it was estimated.
+    pub error_estimate: Option<f64>,
+}
+
+type Monitor<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + 'a>;
+
+/// Runs steppers: it lands on every stop of a [`Schedule`], calls the observer, checks that the
+/// state stays finite, and can be cancelled.
+#[must_use]
+pub struct Driver<'a, U> {
+    observer: Option<&'a mut dyn Observer<U>>,
+    monitor: Option<Monitor<'a>>,
+    batch: u64,
+    pass: u32,
+}
+
+impl<U: State> Default for Driver<'_, U> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<'a, U: State> Driver<'a, U> {
+    /// A driver that observes nothing.
+    pub fn new() -> Self {
+        Self { observer: None, monitor: None, batch: 256, pass: 0 }
+    }
+
+    /// Shows the state to `observer` at each output time.
+    pub fn observer(self, observer: &'a mut dyn Observer<U>) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+
+    /// Reports progress to `monitor` after each batch of steps. It cancels the run by breaking.
+    pub fn monitor(self, monitor: impl FnMut(Progress) -> ControlFlow<()> + 'a) -> Self {
+        Self { monitor: Some(Box::new(monitor)), ..self }
+    }
+
+    /// Hands the stepper at most this many fixed steps at once (256 unless set). Between batches
+    /// the state is checked and the monitor is called; within one, steps can be merged.
+    pub fn batch(self, steps: u64) -> Self {
+        Self { batch: steps.max(1), ..self }
+    }
+
+    /// Advances `state` along `schedule`: in its steps if it has any, else in the stepper's own.
+    pub fn run<S>(&mut self, stepper: &mut S, schedule: &Schedule, state: &mut U) -> Result<Outcome>
+    where
+        S: Stepper<State = U> + ?Sized,
+    {
+        self.pass(stepper, schedule, state, true)
+    }
+
+    pub(crate) fn pass<S: Stepper<State = U> + ?Sized>(
+        &mut self,
+        stepper: &mut S,
+        schedule: &Schedule,
+        state: &mut U,
+        observed: bool,
+    ) -> Result<Outcome> {
+        let span = schedule.span();
+        if !state.norm().is_finite() {
+            return Err(Error::not_finite("the initial state", format!("t = {}", span.start)));
+        }
+        if span.duration() < 0.0 && !stepper.runs_backwards() {
+            return Err(Error::invalid(
+                "end",
+                "before the start in a problem with loss, since going backwards amplifies every error",
+                "run forwards, or remove the loss",
+            ));
+        }
+        self.pass += 1;
+        if let Some(observer) = self.observer.as_mut().filter(|_| observed) {
+            observer.begin();
+        }
+        let (work_before, mut elapsed) = (stepper.work(), Duration::ZERO);
+        self.observe(observed && schedule.output_at_start, span.start, state)?;
+        stepper.begin(span);
+        let fixed = schedule.steps().is_some();
+        for (piece, legs) in schedule.pieces() {
+            let mut step: Option<f64> = None;
+            for leg in legs {
+                let started = Instant::now();
+                let h = leg.span.duration() / leg.steps as f64;
+                if step.is_none_or(|step| fixed && (h - step).abs() > 1e-9 * h.abs()) {
+                    stepper.restart(piece);
+                    step = Some(h);
+                }
+                self.walk(stepper, schedule, leg, fixed.then_some(h), state)?;
+                elapsed += started.elapsed();
+                self.observe(observed && leg.output, leg.span.end, state)?;
+            }
+        }
+        let work = stepper.work() - work_before;
+        let relative = |error| if error == 0.0 { 0.0 } else { error / state.norm() };
+        Ok(Outcome {
+            steps: schedule.steps().unwrap_or(work.steps),
+            step: schedule.longest_step(),
+            work,
+            elapsed,
+            error_estimate: stepper.error().map(relative).filter(|error| error.is_finite()),
+        })
+    }
+
+    fn walk<S: Stepper<State = U> + ?Sized>(
+        &mut self,
+        stepper: &mut S,
+        schedule: &Schedule,
+        leg: &Leg,
+        step: Option<f64>,
+        state: &mut U,
+    ) -> Result<()> {
+        let (mut time, mut done) = (leg.span.start, 0);
+        while if step.is_some() { done < leg.steps } else { time != leg.span.end } {
+            time = match step {
+                Some(h) => {
+                    let count = self.batch.min(leg.steps - done);
+                    stepper.steps(time, h, count, state)?;
+                    done += count;
+                    leg.span.at(done as f64 / leg.steps as f64)
+                }
+                None => stepper.advance(time, leg.span.end, state)?,
+            };
+            if !state.norm().is_finite() {
+                return Err(Error::diverged(time));
+            }
+            let fraction = (time - schedule.span().start) / schedule.span().duration();
+            let progress = Progress { time, fraction, pass: self.pass };
+            if self.monitor.as_mut().is_some_and(|monitor| monitor(progress).is_break()) {
+                return Err(Error::Cancelled { time });
+            }
+        }
+        Ok(())
+    }
+
+    fn observe(&mut self, wanted: bool, t: f64, state: &U) -> Result<()> {
+        match &mut self.observer {
+            Some(observer) if wanted => observer.observe(t, state),
+            _ => Ok(()),
+        }
+    }
+}

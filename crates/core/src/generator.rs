@@ -1,0 +1,53 @@
+//! Right-hand sides of evolution equations.
+
+use crate::{Bounds, Operator, Result, Scalar, Span};
+
+/// What a [`Generator`] depends on. The default is a constant linear map with no source.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Character {
+    /// `G` depends on the time.
+    pub driven: bool,
+    /// `G` depends on the state.
+    pub nonlinear: bool,
+    /// There is a source `s(t)`.
+    pub sourced: bool,
+}
+
+/// The equation `u' = G(u, t) u + s(t)`. For Schrödinger's equation, `G = -iH/ħ`.
+///
+/// As an [`Operator`] it is `G̃`, the map `G` at the arguments of the last [`freeze`]. Its
+/// structure holds for every `u` and `t`; its bounds are those of `G̃`.
+///
+/// [`freeze`]: Generator::freeze
+pub trait Generator<S: Scalar>: Operator<S> {
+    /// Whether it is driven, nonlinear or has a source.
+    fn character(&self) -> Character;
+
+    /// Sets `G̃ = G(u, t)`.
+    fn freeze(&mut self, t: f64, u: &[S]) -> Result<()>;
+
+    /// `out ← (G(u, t) - G̃) u + s(t)`. The parts of `G` that never change cost nothing here.
+    fn difference(&mut self, t: f64, u: &[S], out: &mut [S]) -> Result<()>;
+
+    /// `out ← G(u, t) u + s(t)`. It may freeze the generator anew.
+    fn derivative(&mut self, t: f64, u: &[S], out: &mut [S]) -> Result<()> {
+        self.difference(t, u, out)?;
+        self.apply(S::ONE, u, S::ONE, out);
+        Ok(())
+    }
+
+    /// Bounds of `G` that hold at all times of `span`, if any are known.
+    fn bounds_over(&self, _span: Span) -> Option<Bounds> {
+        None
+    }
+
+    /// The times in `span` at which `G` or `s` has a jump or a kink.
+    fn breakpoints(&self, _span: Span) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Announces the stretch between two breakpoints in which the next calls fall, so that a value
+    /// at a jump is taken from the right side.
+    fn enter(&mut self, _piece: Span) {}
+}

@@ -1,0 +1,199 @@
+//! The results of a run as plain data: what a solver hands to whatever stores or draws it.
+
+use num_complex::Complex64;
+
+use crate::Outcome;
+
+/// Everything that a run leaves behind.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Record {
+    /// A name for the run.
+    pub title: String,
+    /// What the user wrote about it.
+    pub description: String,
+    /// The kind of problem.
+    pub kind: String,
+    /// The id of the method.
+    pub method: String,
+    /// The composition on top of the method, if any.
+    pub composition: Option<String>,
+    /// Why the method was chosen, if the user left it open.
+    pub reason: Option<String>,
+    /// The cost and the error estimate.
+    pub outcome: Outcome,
+    /// Final values by name.
+    pub results: Vec<(String, Value)>,
+    /// The output times.
+    pub times: Vec<f64>,
+    /// Quantities by name, with a value at each output time.
+    pub series: Vec<(String, Vec<f64>)>,
+    /// Arrays to store.
+    pub arrays: Vec<Array>,
+    /// Pictures to draw.
+    pub figures: Vec<Figure>,
+    /// What the user should know before trusting the results.
+    pub warnings: Vec<String>,
+    /// The scenario as it was run.
+    pub scenario: String,
+}
+
+/// A final value.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// A real number.
+    Real(f64),
+    /// A complex number.
+    Complex(Complex64),
+    /// A list of values.
+    List(Vec<Value>),
+}
+
+impl From<f64> for Value {
+    fn from(value: f64) -> Self {
+        Self::Real(value)
+    }
+}
+
+impl From<Complex64> for Value {
+    fn from(value: Complex64) -> Self {
+        Self::Complex(value)
+    }
+}
+
+impl<T: Into<Value>> FromIterator<T> for Value {
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        Self::List(values.into_iter().map(Into::into).collect())
+    }
+}
+
+/// The entries of an [`Array`], with the last index running fastest.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Entries {
+    /// Real entries.
+    Real(Vec<f64>),
+    /// Complex entries.
+    Complex(Vec<Complex64>),
+}
+
+/// A named array.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Array {
+    /// The stem of its file's name.
+    pub name: String,
+    /// Its extent along each index.
+    pub shape: Vec<usize>,
+    /// Its entries.
+    pub entries: Entries,
+    /// If its last three indices are a uniform grid: that grid's axes, from first to last node.
+    pub volume: Option<[Extent; 3]>,
+}
+
+impl Array {
+    /// An array that is not a 3D field.
+    pub fn new(name: impl Into<String>, shape: Vec<usize>, entries: Entries) -> Self {
+        Self { name: name.into(), shape, entries, volume: None }
+    }
+}
+
+/// A labelled range of a coordinate.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Extent {
+    /// The coordinate's name.
+    pub label: String,
+    /// Its first value.
+    pub from: f64,
+    /// Its last value.
+    pub to: f64,
+}
+
+impl Extent {
+    /// The coordinate `label`, running from `from` to `to`.
+    pub fn new(label: impl Into<String>, from: f64, to: f64) -> Self {
+        Self { label: label.into(), from, to }
+    }
+}
+
+/// A picture, described by its data.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Figure {
+    /// Curves over one axis.
+    Chart(Chart),
+    /// Densities over two axes.
+    Film(Film),
+}
+
+/// Curves that share their axes.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Chart {
+    /// Its heading.
+    pub title: String,
+    /// The label of the horizontal axis.
+    pub x_label: String,
+    /// Whether both axes are logarithmic, with a mark on each point.
+    pub logarithmic: bool,
+    /// Each curve's label and points.
+    pub curves: Vec<(String, Vec<(f64, f64)>)>,
+}
+
+impl Chart {
+    /// An empty chart with linear axes.
+    pub fn new(title: impl Into<String>, x_label: impl Into<String>) -> Self {
+        Self { title: title.into(), x_label: x_label.into(), ..Self::default() }
+    }
+
+    /// Adds a curve.
+    #[must_use]
+    pub fn curve(mut self, label: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.curves.push((label.into(), points.into_iter().collect()));
+        self
+    }
+}
+
+/// Panels side by side that show the same moments.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Film {
+    /// Its heading.
+    pub title: String,
+    /// The time of each frame. It is empty for a still picture.
+    pub times: Vec<f64>,
+    /// The panels.
+    pub panels: Vec<Panel>,
+}
+
+impl Film {
+    /// A film whose panels each have a frame for each of `times`, or one frame if there are none.
+    pub fn new(title: impl Into<String>, times: Vec<f64>, panels: Vec<Panel>) -> Self {
+        Self { title: title.into(), times, panels }
+    }
+}
+
+/// A non-negative quantity on a rectangle, frame by frame.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Panel {
+    /// Its heading.
+    pub title: String,
+    /// The horizontal and the vertical axis, from edge to edge.
+    pub axes: [Extent; 2],
+    /// The number of pixels along each axis.
+    pub size: [usize; 2],
+    /// The frames. Pixel `(i, j)` is at index `i * size[1] + j`.
+    pub frames: Vec<Vec<f32>>,
+    /// A second quantity on the same pixels, such as the potential, to draw faintly on top.
+    pub overlay: Option<Vec<f32>>,
+}
+
+impl Panel {
+    /// A panel with no frames yet.
+    pub fn new(title: impl Into<String>, axes: [Extent; 2], size: [usize; 2]) -> Self {
+        Self { title: title.into(), axes, size, frames: Vec::new(), overlay: None }
+    }
+}

@@ -1,0 +1,158 @@
+//! Error estimates from passes with different steps, and the search for a step that meets a
+//! tolerance. The steps stay fixed within a pass, so a geometric method keeps its structure.
+
+use std::time::Instant;
+
+use crate::{Driver, Error, Outcome, Result, Schedule, State, Stepper};
+
+/// The search gives up beyond this many steps in one pass.
+const MOST_STEPS: u64 = 200_000_000;
+/// The search gives up after this many passes in a row have blown up.
+const MOST_FAILURES: u32 = 24;
+/// The finer of two passes is never taken to be better than their distance over this. The estimate
+/// then stays within a small factor even where the nominal order is lost.
+const MOST_CREDIT: f64 = 4.0;
+/// Passes further apart than this are simply wrong, and tell nothing about the order.
+const SATURATED: f64 = 0.2;
+/// Covers the terms beyond the leading one.
+const MARGIN: f64 = 1.2;
+
+/// The distance between the final states of two passes.
+#[derive(Clone, Copy)]
+struct Gap {
+    coarse: f64,
+    fine: f64,
+    distance: f64,
+}
+
+impl Gap {
+    /// How many times the distance exceeds the finer pass's error, if errors fall with `order`.
+    fn credit(self, order: f64) -> f64 {
+        (self.fine / self.coarse).powf(order) - 1.0
+    }
+
+    /// The order, between 1/2 and `nominal`, that explains this gap and the one before it.
+    fn order_since(self, earlier: Self, nominal: f64) -> f64 {
+        let expected = |gap: Self, order: f64| gap.coarse.powf(-order) - gap.fine.powf(-order);
+        let explains = |order: &f64| {
+            self.distance * expected(earlier, *order) <= earlier.distance * expected(self, *order)
+        };
+        (0..)
+            .map(|k| nominal - 0.125 * f64::from(k))
+            .take_while(|&order| order > 0.5)
+            .find(explains)
+            .unwrap_or(0.5)
+    }
+}
+
+impl<U: State> Driver<'_, U> {
+    /// Advances `initial` along `schedule` to a relative error of `tolerance` in the final state.
+    ///
+    /// It runs passes with ever more steps, starting from those of `schedule`, until two agree well
+    /// enough. The error estimate uses the order that the passes show, not the one that the stepper
+    /// claims. A pass that blows up only tells that the step was too long.
+    pub fn solve<S: Stepper<State = U> + ?Sized>(
+        &mut self,
+        stepper: &mut S,
+        schedule: &Schedule,
+        initial: &U,
+        tolerance: f64,
+    ) -> Result<(U, Outcome)> {
+        Error::require_positive("tolerance", tolerance)?;
+        let nominal = f64::from(stepper.order().unwrap_or(4));
+        let least_factor = 4f64.powf(1.0 / nominal).max(1.3);
+        let mut schedule = schedule.refined(1.0);
+        let (mut state, mut previous) = (initial.clone(), initial.clone());
+        let (mut coarse, mut earlier): (Option<f64>, Option<Gap>) = (None, None);
+        let (work_before, mut elapsed) = (stepper.work(), Default::default());
+        let (mut failures, mut may_suffice) = (0, schedule.count() == 0);
+        let mut last_shown = nominal;
+        for passes in 1.. {
+            let started = Instant::now();
+            let outcome = match self.pass(stepper, &schedule, &mut state, may_suffice) {
+                Ok(outcome) => outcome,
+                Err(Error::Diverged { .. } | Error::NotConverged { .. })
+                    if failures < MOST_FAILURES =>
+                {
+                    elapsed += started.elapsed();
+                    (coarse, earlier, may_suffice) = (None, None, false);
+                    failures += 1;
+                    schedule = schedule.refined(2.0);
+                    state.clone_from(initial);
+                    continue;
+                }
+                Err(error) => return Err(error),
+            };
+            elapsed += outcome.elapsed;
+            let work = stepper.work() - work_before;
+            let answer = |error| Outcome { work, elapsed, error_estimate: Some(error), ..outcome };
+            if outcome.steps == 0 {
+                return Ok((state, answer(0.0)));
+            }
+            let fine = outcome.steps as f64;
+            let mut jump = 0.0;
+            if let Some(coarse) = coarse {
+                let gap = Gap { coarse, fine, distance: state.relative_distance(&previous) };
+                let shown = earlier.map(|earlier| gap.order_since(earlier, nominal));
+                let rounding =
+                    f64::EPSILON * (outcome.work.applications.max(outcome.steps) as f64 + 16.0);
+                let credit = match shown {
+                    Some(order) if gap.distance > rounding => gap.credit(order).min(MOST_CREDIT),
+                    _ => 1.0,
+                };
+                let estimate = MARGIN * gap.distance / credit;
+                if estimate <= tolerance && may_suffice {
+                    return Ok((state, answer(estimate)));
+                }
+                let stalled = earlier.is_some_and(|earlier| gap.distance > earlier.distance)
+                    && gap.distance < 10.0 * rounding;
+                if estimate > tolerance && (stalled || outcome.steps > MOST_STEPS) {
+                    let cure = if stalled {
+                        format!(
+                            "rounding has the upper hand; ask for a tolerance above {estimate:.0e}"
+                        )
+                    } else {
+                        "loosen the tolerance, or use a method of higher order".into()
+                    };
+                    let (what, end) = ("the search for a step", schedule.span().end());
+                    return Err(Error::not_converged(what, end, estimate, passes, cure));
+                }
+                // Aim for a pass that can be the coarser one of a pair that suffices.
+                // A low order must show twice before it is trusted with a long jump.
+                let order = shown.unwrap_or(nominal).max(last_shown).max(1.0);
+                last_shown = shown.unwrap_or(nominal);
+                let error = gap.distance / gap.credit(order);
+                jump = (error / (2.0 * tolerance).max(rounding)).powf(1.0 / order);
+                if gap.distance > SATURATED {
+                    (jump, earlier) = (jump.min(least_factor * least_factor), None);
+                } else {
+                    earlier = Some(gap);
+                }
+            }
+            may_suffice = jump <= 1.0;
+            let factor = if may_suffice { least_factor } else { jump.clamp(1.2, 16.0) };
+            schedule = schedule.refined(factor);
+            coarse = Some(fine);
+            std::mem::swap(&mut state, &mut previous);
+            state.clone_from(initial);
+        }
+        unreachable!("the passes never run out")
+    }
+
+    /// Like [`run`](Self::run), and estimates the error by a second pass with half the step.
+    pub fn run_and_estimate<S: Stepper<State = U> + ?Sized>(
+        &mut self,
+        stepper: &mut S,
+        schedule: &Schedule,
+        state: &mut U,
+    ) -> Result<Outcome> {
+        let mut finer = state.clone();
+        let mut outcome = self.run(stepper, &schedule.refined(1.0), state)?;
+        let second = self.pass(stepper, &schedule.refined(2.0), &mut finer, false)?;
+        let remainder = stepper.order().map_or(0.0, |order| 0.5f64.powi(order as i32));
+        outcome.error_estimate = Some(finer.relative_distance(state) / (1.0 - remainder));
+        outcome.work += second.work;
+        outcome.elapsed += second.elapsed;
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,98 @@
+//! Inner products.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use crate::{Error, Result, Scalar, kernels};
+
+/// The processes among which a vector is divided.
+pub trait Ranks: Debug + Send + Sync {
+    /// Replaces each value by its sum over all ranks. Every rank must call it.
+    fn sum(&self, values: &mut [f64]);
+}
+
+/// A vector space with its inner product `Σ w conj(x) y`.
+///
+/// Methods take every dot and norm through it, and so work unchanged with quadrature weights and
+/// on vectors that span several processes.
+#[derive(Clone, Debug)]
+pub struct Space {
+    dimension: usize,
+    weights: Weights,
+    ranks: Option<Arc<dyn Ranks>>,
+}
+
+#[derive(Clone, Debug)]
+enum Weights {
+    Uniform(f64),
+    Each(Arc<[f64]>),
+}
+
+impl Space {
+    /// The space in which every weight is 1.
+    pub fn euclidean(dimension: usize) -> Self {
+        Self { dimension, weights: Weights::Uniform(1.0), ranks: None }
+    }
+
+    /// The space in which every entry has the same weight, such as the volume of a grid's cell.
+    pub fn uniform(dimension: usize, weight: f64) -> Result<Self> {
+        let weights = Weights::Uniform(Error::require_positive("a weight", weight)?);
+        Ok(Self { dimension, weights, ranks: None })
+    }
+
+    /// The space with one weight for each entry.
+    pub fn weighted(weights: &[f64]) -> Result<Self> {
+        for &weight in weights {
+            Error::require_positive("a weight", weight)?;
+        }
+        Ok(Self { dimension: weights.len(), weights: Weights::Each(weights.into()), ranks: None })
+    }
+
+    /// Makes this space one process's share of a larger one.
+    #[must_use]
+    pub fn across(self, ranks: Arc<dyn Ranks>) -> Self {
+        Self { ranks: Some(ranks), ..self }
+    }
+
+    /// The number of entries that this process holds.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// `⟨x|y⟩`, conjugate-linear in `x`.
+    pub fn dot<S: Scalar>(&self, x: &[S], y: &[S]) -> S {
+        self.total(match &self.weights {
+            Weights::Uniform(weight) => kernels::dot(x, y) * *weight,
+            Weights::Each(weights) => {
+                x.iter().zip(y).zip(weights.iter()).map(|((x, &y), &w)| x.conj() * y * w).sum()
+            }
+        })
+    }
+
+    /// `‖x‖`.
+    pub fn norm<S: Scalar>(&self, x: &[S]) -> f64 {
+        match self.weights {
+            Weights::Uniform(weight) => self.total(weight * kernels::norm2(x)).sqrt(),
+            Weights::Each(_) => self.dot(x, x).complex().re.sqrt(),
+        }
+    }
+
+    /// `‖x - y‖`.
+    pub fn distance<S: Scalar>(&self, x: &[S], y: &[S]) -> f64 {
+        let local: f64 = match &self.weights {
+            Weights::Uniform(weight) => weight * kernels::distance2(x, y),
+            Weights::Each(weights) => (x.iter().zip(y).zip(weights.iter()))
+                .map(|((&x, &y), w)| w * (x - y).complex().norm_sqr())
+                .sum(),
+        };
+        self.total(local).sqrt()
+    }
+
+    fn total<S: Scalar>(&self, local: S) -> S {
+        let mut value = [local];
+        if let Some(ranks) = &self.ranks {
+            ranks.sum(bytemuck::cast_slice_mut(&mut value));
+        }
+        value[0]
+    }
+}

@@ -1,0 +1,103 @@
+//! The contract of a time-stepping method.
+
+use crate::{Result, Span, State, Work};
+
+/// A method, planned for one problem, that advances its state.
+///
+/// A stepper allocates when it is made and not when it steps. It owns any history it needs, and
+/// may assume that each call continues the last until it is told to [`restart`](Self::restart).
+pub trait Stepper {
+    /// What it advances.
+    type State: State;
+
+    /// Advances `state` from `t` to `t + h`, where `h` has either sign.
+    fn step(&mut self, t: f64, h: f64, state: &mut Self::State) -> Result<()>;
+
+    /// The order of its global error in `h`, or `None` if it works to a tolerance at any `h`.
+    fn order(&self) -> Option<u32>;
+
+    /// All the work done since it was made.
+    fn work(&self) -> Work;
+
+    /// Takes `count` equal steps. Override it to merge work between neighbouring steps.
+    fn steps(&mut self, t: f64, h: f64, count: u64, state: &mut Self::State) -> Result<()> {
+        (0..count).try_for_each(|k| self.step(t + k as f64 * h, h, state))
+    }
+
+    /// Advances from `t` towards `target` in steps of its own choice, and returns the time reached.
+    ///
+    /// An adaptive method returns after a bounded amount of work, so that a run can be cancelled.
+    fn advance(&mut self, t: f64, target: f64, state: &mut Self::State) -> Result<f64> {
+        self.step(t, target - t, state).map(|()| target)
+    }
+
+    /// Whether a step of `-h` undoes a step of `h`. Only symmetric steps can be composed.
+    fn is_symmetric(&self) -> bool {
+        false
+    }
+
+    /// Whether `h` may be negative.
+    fn runs_backwards(&self) -> bool {
+        true
+    }
+
+    /// Announces a run over `span`, whose length a tolerance is shared out over.
+    fn begin(&mut self, _span: Span) {}
+
+    /// Drops all history. The problem is smooth within `piece`, where the next steps lie.
+    ///
+    /// The driver calls it at the start, at each breakpoint, and when a fixed step changes size.
+    fn restart(&mut self, _piece: Span) {}
+
+    /// The absolute error gathered since [`begin`](Self::begin), if the method estimates it.
+    fn error(&self) -> Option<f64> {
+        None
+    }
+}
+
+/// A stepper chosen at run time.
+pub type BoxedStepper<'a, U> = Box<dyn Stepper<State = U> + 'a>;
+
+impl<T: Stepper + ?Sized> Stepper for Box<T> {
+    type State = T::State;
+
+    fn step(&mut self, t: f64, h: f64, state: &mut Self::State) -> Result<()> {
+        (**self).step(t, h, state)
+    }
+
+    fn order(&self) -> Option<u32> {
+        (**self).order()
+    }
+
+    fn work(&self) -> Work {
+        (**self).work()
+    }
+
+    fn steps(&mut self, t: f64, h: f64, count: u64, state: &mut Self::State) -> Result<()> {
+        (**self).steps(t, h, count, state)
+    }
+
+    fn advance(&mut self, t: f64, target: f64, state: &mut Self::State) -> Result<f64> {
+        (**self).advance(t, target, state)
+    }
+
+    fn is_symmetric(&self) -> bool {
+        (**self).is_symmetric()
+    }
+
+    fn runs_backwards(&self) -> bool {
+        (**self).runs_backwards()
+    }
+
+    fn begin(&mut self, span: Span) {
+        (**self).begin(span);
+    }
+
+    fn restart(&mut self, piece: Span) {
+        (**self).restart(piece);
+    }
+
+    fn error(&self) -> Option<f64> {
+        (**self).error()
+    }
+}
