@@ -52,15 +52,23 @@ impl Signal {
     /// value at the nearer end of the piece stands in.
     #[inline]
     pub fn at(&self, t: f64, piece: Option<Span>) -> Result<f64> {
-        let within = piece.map_or(t, |piece| piece.at(0.5));
+        let (within, inside) = Self::times_on(t, piece);
         let value = self.0.value(t, within);
         if value.is_finite() {
             return Ok(value);
         }
-        let inside = piece.map(Span::ordered).map_or(t, |(low, high)| t.clamp(low, high));
+
         Some(self.0.value(inside, within))
             .filter(|value| value.is_finite())
             .ok_or_else(|| Error::not_finite("a function of time", format!("t = {inside}")))
+    }
+
+    /// The time that picks the branch of `piece`, and the time in `piece` that is nearest to `t`.
+    #[inline]
+    pub fn times_on(t: f64, piece: Option<Span>) -> (f64, f64) {
+        piece
+            .map(Span::ordered)
+            .map_or((t, t), |(low, high)| (low.midpoint(high), t.clamp(low, high)))
     }
 
     /// The function itself, for its range, breakpoints and landmarks.

@@ -1,0 +1,187 @@
+//! Operators that are diagonal in the wavenumber of one axis, fused with pointwise ones.
+//!
+//! A sweep along an axis copies a block of lines into the cache, with real and imaginary parts
+//! apart and neighbouring lines in the lanes of a vector. There it transforms, multiplies and
+//! transforms back as often as asked, and writes the block home. Since each multiplier sits between
+//! a forward and an inverse transform of its own axis, the modes never need to be put in order.
+
+mod butterfly;
+mod lanes;
+mod line;
+mod multiplier;
+mod radix;
+pub mod reference;
+mod team;
+mod window;
+
+use std::sync::OnceLock;
+
+use propagant_core::{Complex64, simd};
+use pulp::Arch;
+
+use self::line::Line;
+pub use self::multiplier::Multiplier;
+pub use self::team::Planes;
+use self::team::Team;
+pub use self::window::Window;
+
+use crate::Grid;
+
+/// Below this many values, waking other threads costs more than it saves.
+const PARALLEL_FROM: usize = 1 << 14;
+
+/// An operation on each grid point alone, which may mix the components there.
+pub trait Pointwise: Sync {
+    /// Applies it to the points of one block.
+    fn apply(&self, block: Block<'_>);
+}
+
+/// Some points of the grid, in an order that only their [`Window`] knows. Entries that stand for no
+/// point are zero, and are thrown away.
+#[non_exhaustive]
+pub struct Block<'a> {
+    /// The real part of component 0, its imaginary part, then those of component 1, and so on.
+    pub state: Planes<'a>,
+    /// Scratch planes, as many as the [`Fourier`] was made with.
+    pub spare: Planes<'a>,
+    /// Scratch numbers, at least as many as were [reserved](Fourier::reserve).
+    pub scratch: &'a mut [Complex64],
+    /// Fetches other tables in the same order.
+    pub window: &'a Window,
+}
+
+/// One thing to do to each block during a sweep.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Action<'a> {
+    /// Transform along the sweep's axis, multiply, and transform back.
+    Multiply(&'a Multiplier),
+    /// Act on each point.
+    Pointwise(&'a dyn Pointwise),
+}
+
+/// Plans and scratch space for sweeps over states on one grid. Sweeps allocate nothing.
+///
+/// It uses the threads of the current rayon pool, and its results do not depend on their number.
+pub struct Fourier {
+    grid: Grid,
+    components: usize,
+    lines: Vec<Line>,
+    team: Team,
+}
+
+impl Fourier {
+    /// Plans sweeps over states with this many `components`, with `spare` planes for [`Pointwise`].
+    pub fn new(grid: &Grid, components: usize, spare: usize) -> Self {
+        Self::with_arch(grid, components, spare, simd::arch())
+    }
+
+    /// The same with the transforms in a given instruction set.
+    pub fn with_arch(grid: &Grid, components: usize, spare: usize, arch: Arch) -> Self {
+        let lines: Vec<_> =
+            (0..grid.axes().len()).map(|axis| Line::new(grid, axis, arch)).collect();
+        let parallel = lines.len() > 1 && grid.points() * components >= PARALLEL_FROM;
+        let threads = if parallel { rayon::current_num_threads() } else { 1 };
+        let most = |size: fn(&Line) -> usize| lines.iter().map(size).max().unwrap_or(0);
+        let team = Team::new(
+            threads,
+            2 * components + spare,
+            most(Line::block_size),
+            most(Line::scratch_size),
+        );
+        Self { grid: grid.clone(), components, lines, team }
+    }
+
+    /// Gives each [`Block`] at least this many scratch numbers.
+    pub fn reserve(&mut self, numbers: usize) {
+        self.team.reserve(numbers);
+    }
+
+    /// A multiplier for `axis`, which is 1 until it is set.
+    pub fn multiplier(&self, axis: usize) -> Multiplier {
+        let modes = self.lines[axis].modes();
+        Multiplier::new(axis, modes.map(|mode| self.grid.axes()[axis].wavenumber(mode)).collect())
+    }
+
+    /// Applies the `actions` that are there to `state`, in order, in one pass over memory.
+    ///
+    /// # Panics
+    /// If `state` has the wrong size, or a multiplier belongs to another axis.
+    pub fn sweep<const N: usize>(
+        &mut self,
+        axis: usize,
+        actions: [Option<Action<'_>>; N],
+        state: &mut [Complex64],
+    ) {
+        assert_eq!(
+            state.len(),
+            self.components * self.grid.points(),
+            "the state does not fit the plan"
+        );
+        let (line, planes) = (&self.lines[axis], 2 * self.components);
+        window::share(&mut self.team, line.windows(), state, |mut home, worker| {
+            let window = home.window();
+            let (mut state, mut spare, scratch) = worker.divide(planes, window.size());
+            home.read(&mut state);
+            for action in actions.into_iter().flatten() {
+                match action {
+                    Action::Multiply(multiplier) => line.multiply(multiplier, &mut state, scratch),
+                    Action::Pointwise(pointwise) => {
+                        let (state, spare) = (state.reborrow(), spare.reborrow());
+                        pointwise.apply(Block { state, spare, scratch, window: &window });
+                    }
+                }
+            }
+            home.write::<false>(&mut state);
+        });
+    }
+
+    /// `y ← y + Mx`.
+    ///
+    /// # Panics
+    /// If `x` or `y` has the wrong size.
+    pub fn accumulate(&mut self, multiplier: &Multiplier, x: &[Complex64], y: &mut [Complex64]) {
+        assert_eq!(
+            [x.len(), y.len()],
+            [self.components * self.grid.points(); 2],
+            "a state does not fit the plan"
+        );
+        let (line, planes) = (&self.lines[multiplier.axis], 2 * self.components);
+        window::share(&mut self.team, line.windows(), y, |mut home, worker| {
+            let (mut state, _, scratch) = worker.divide(planes, home.window().size());
+            home.window().read(&x, &mut state);
+            line.multiply(multiplier, &mut state, scratch);
+            home.write::<true>(&mut state);
+        });
+    }
+
+    /// How the squared norm of `state` is shared among the modes of `axis`, in the order of
+    /// [`Axis::wavenumber`](crate::Axis::wavenumber).
+    ///
+    /// # Panics
+    /// If `state` has the wrong size.
+    pub fn spectrum(&mut self, axis: usize, state: &[Complex64]) -> Vec<f64> {
+        assert_eq!(
+            state.len(),
+            self.components * self.grid.points(),
+            "the state does not fit the plan"
+        );
+        let (line, planes) = (&self.lines[axis], 2 * self.components);
+        let windows = line.windows();
+        // Summing block by block keeps the result free of the threads' timing.
+        let parts: Vec<_> = (0..windows.count()).map(|_| OnceLock::new()).collect();
+        self.team.share(windows.count(), |index, worker| {
+            let window = windows.get(index);
+            let (mut block, _, scratch) = worker.divide(planes, window.size());
+            window.read(&state, &mut block);
+            parts[index].get_or_init(|| line.power(&mut block, scratch));
+        });
+        let points = self.grid.axes()[axis].points();
+        let mut spectrum = vec![0.0; points];
+        for (place, mode) in line.modes().enumerate() {
+            let sum: f64 = parts.iter().filter_map(OnceLock::get).map(|part| part[place]).sum();
+            spectrum[mode] = sum * self.grid.cell() / points as f64;
+        }
+        spectrum
+    }
+}

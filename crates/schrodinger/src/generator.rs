@@ -1,0 +1,252 @@
+//! The Schrödinger equation as a right-hand side, for methods that only apply the Hamiltonian.
+
+use propagant_core::simd::arch;
+use propagant_core::{
+    Bounds, Character, Complex64, Generator, Operator, Result, Space, Span, Structure, kernels,
+};
+use propagant_grid::{Field, Fourier, Multiplier, Snapshot};
+
+use crate::Hamiltonian;
+use crate::potential::{Potential, RUN};
+
+/// `G = -iH/ħ` as a [`Generator`]. Until it is first frozen, it has no potential.
+pub struct Schrodinger {
+    hamiltonian: Hamiltonian,
+    space: Space,
+    fourier: Fourier,
+    kinetic: Vec<Multiplier>,
+    /// The factor that the multipliers were last set for.
+    factor: Complex64,
+    potential: Potential,
+    /// `V - iW + g|ψ|²` at the last freeze: each surface's entry, then each coupling's, at all points.
+    frozen: Vec<Complex64>,
+    /// Room for the same at another time.
+    current: Vec<Complex64>,
+}
+
+impl Schrodinger {
+    /// Plans the operator.
+    pub fn new(hamiltonian: &Hamiltonian) -> Self {
+        let (grid, surfaces) = (&hamiltonian.grid, hamiltonian.surfaces());
+        let fourier = Fourier::new(grid, surfaces, 0);
+        let entries =
+            || bytemuck::zeroed_vec((surfaces + hamiltonian.couplings.len()) * grid.points());
+        Self {
+            hamiltonian: hamiltonian.clone(),
+            space: hamiltonian.space(),
+            kinetic: (0..grid.axes().len()).map(|axis| fourier.multiplier(axis)).collect(),
+            fourier,
+            factor: f64::NAN.into(),
+            potential: Potential::new(hamiltonian),
+            frozen: entries(),
+            current: entries(),
+        }
+    }
+
+    /// Sets `current` to the entries at `u` and `t`.
+    fn tabulate(&mut self, t: f64, u: &[Complex64]) -> Result<()> {
+        self.potential.set(t)?;
+        let (potential, points) = (&self.potential, self.hamiltonian.grid.points());
+        let mut buffers = [[0.0; RUN]; 3];
+        for start in (0..points).step_by(RUN) {
+            let count = RUN.min(points - start);
+            let [re, im, shift] = buffers.each_mut().map(|buffer| &mut buffer[..count]);
+            if let Some(g) = &potential.nonlinearity {
+                g.read(start, re);
+                potential.density(u, start, shift);
+                shift.iter_mut().zip(&*re).for_each(|(density, g)| *density *= g);
+            }
+            let mut entries =
+                self.current.chunks_mut(points).map(|entry| &mut entry[start..start + count]);
+            for ((surface, level), entry) in potential.diagonal.iter().enumerate().zip(&mut entries)
+            {
+                level.read(start, re);
+                match potential.losses.get(surface) {
+                    Some(loss) => loss.read(start, im),
+                    None => im.fill(0.0),
+                }
+                (0..count).for_each(|k| entry[k] = Complex64::new(re[k] + shift[k], -im[k]));
+            }
+            for (coupling, entry) in potential.couplings.iter().zip(entries) {
+                coupling.re.read(start, re);
+                coupling.im.read(start, im);
+                (0..count).for_each(|k| entry[k] = Complex64::new(re[k], im[k]));
+            }
+        }
+        Ok(())
+    }
+
+    /// `y ← y + factor·Vx` for a table of entries, or the same with `V†`.
+    fn add_local(
+        &self,
+        entries: &[Complex64],
+        adjoint: bool,
+        factor: Complex64,
+        x: &[Complex64],
+        y: &mut [Complex64],
+    ) {
+        let (points, surfaces) = (self.hamiltonian.grid.points(), self.hamiltonian.surfaces());
+        let mut add = |entry: usize, conjugate: bool, row: usize, column: usize| {
+            let terms = entries[entry * points..][..points].iter().zip(&x[column * points..]);
+            let (out, sign) = (&mut y[row * points..], if conjugate { -1.0 } else { 1.0 });
+            arch().dispatch(
+                #[inline(always)]
+                || {
+                    for (y, (v, x)) in out.iter_mut().zip(terms) {
+                        *y += factor * (Complex64::new(v.re, sign * v.im) * x);
+                    }
+                },
+            );
+        };
+        (0..surfaces).for_each(|surface| add(surface, adjoint, surface, surface));
+        for (entry, coupling) in (surfaces..).zip(&self.hamiltonian.couplings) {
+            add(entry, false, coupling.row, coupling.column);
+            add(entry, true, coupling.column, coupling.row);
+        }
+    }
+
+    /// `y ← factor·Hx + βy`, or the same with `H†`.
+    fn act(
+        &mut self,
+        adjoint: bool,
+        factor: Complex64,
+        x: &[Complex64],
+        beta: Complex64,
+        y: &mut [Complex64],
+    ) {
+        kernels::scale(beta, y);
+        self.add_local(&self.frozen, adjoint, factor, x, y);
+        let stale = std::mem::replace(&mut self.factor, factor) != factor;
+        for (axis, multiplier) in self.kinetic.iter_mut().enumerate() {
+            if stale {
+                let stiffness = factor * self.hamiltonian.stiffness(axis);
+                multiplier.set(|k| stiffness * (k * k));
+            }
+            self.fourier.accumulate(multiplier, x, y);
+        }
+    }
+
+    /// Bounds of `G` from the ranges of each surface's level and loss and each coupling's size.
+    fn enclose(&self, levels: &[Bounds], couplings: &[f64]) -> Option<Bounds> {
+        let hamiltonian = &self.hamiltonian;
+        let row = |(surface, level): (usize, &Bounds)| {
+            let touching = hamiltonian
+                .couplings
+                .iter()
+                .zip(couplings)
+                .filter(|(c, _)| c.row == surface || c.column == surface);
+            let radius: f64 = touching.map(|(_, size)| size).sum();
+            Some(*level + Bounds::real(-radius, radius).ok()?)
+        };
+        let rows: Option<Vec<_>> = levels.iter().enumerate().map(row).collect();
+        let axes = hamiltonian.grid.axes().iter().enumerate();
+        let kinetic =
+            axes.map(|(k, axis)| hamiltonian.stiffness(k) * axis.top_wavenumber().powi(2)).sum();
+        let total = rows?.into_iter().reduce(Bounds::hull)? + Bounds::real(0.0, kinetic).ok()?;
+        Some(total.scaled(self.rate()))
+    }
+
+    fn rate(&self) -> Complex64 {
+        -Complex64::I / self.hamiltonian.hbar
+    }
+}
+
+impl Operator<Complex64> for Schrodinger {
+    fn space(&self) -> &Space {
+        &self.space
+    }
+
+    fn apply(&mut self, alpha: Complex64, x: &[Complex64], beta: Complex64, y: &mut [Complex64]) {
+        self.act(false, alpha * self.rate(), x, beta, y);
+    }
+
+    fn apply_adjoint(
+        &mut self,
+        alpha: Complex64,
+        x: &[Complex64],
+        beta: Complex64,
+        y: &mut [Complex64],
+    ) -> Result<()> {
+        self.act(true, -alpha * self.rate(), x, beta, y);
+        Ok(())
+    }
+
+    fn structure(&self) -> Structure {
+        if self.hamiltonian.is_hermitian() { Structure::Skew } else { Structure::General }
+    }
+
+    fn bounds(&self) -> Option<Bounds> {
+        let (levels, couplings) = self.frozen.split_at(self.space.dimension());
+        let points = self.hamiltonian.grid.points();
+        let range = |values: &[Complex64], part: fn(&Complex64) -> f64| {
+            values
+                .iter()
+                .map(part)
+                .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)))
+        };
+        let levels: Option<Vec<_>> = levels
+            .chunks(points)
+            .map(|level| Bounds::new(range(level, |z| z.re), range(level, |z| z.im)).ok())
+            .collect();
+        let sizes: Vec<_> = couplings
+            .chunks(points)
+            .map(|entry| range(entry, Complex64::norm_sqr).1.sqrt())
+            .collect();
+        self.enclose(&levels?, &sizes)
+    }
+}
+
+impl Generator<Complex64> for Schrodinger {
+    fn character(&self) -> Character {
+        let mut character = Character::default();
+        character.driven = !self.hamiltonian.is_static();
+        character.nonlinear = !self.hamiltonian.is_linear();
+        character
+    }
+
+    fn freeze(&mut self, t: f64, u: &[Complex64]) -> Result<()> {
+        self.tabulate(t, u)?;
+        std::mem::swap(&mut self.frozen, &mut self.current);
+        Ok(())
+    }
+
+    fn difference(&mut self, t: f64, u: &[Complex64], out: &mut [Complex64]) -> Result<()> {
+        self.tabulate(t, u)?;
+        kernels::axpy(-Complex64::ONE, &self.frozen, &mut self.current);
+        out.fill(Complex64::ZERO);
+        self.add_local(&self.current, false, self.rate(), u, out);
+        Ok(())
+    }
+
+    fn derivative(&mut self, t: f64, u: &[Complex64], out: &mut [Complex64]) -> Result<()> {
+        self.freeze(t, u)?;
+        self.apply(Complex64::ONE, u, Complex64::ZERO, out);
+        Ok(())
+    }
+
+    fn bounds_over(&self, span: Span) -> Option<Bounds> {
+        let hamiltonian = Some(&self.hamiltonian).filter(|hamiltonian| hamiltonian.is_linear())?;
+        let level = |(level, loss): (&Field, &Field)| {
+            let (low, high) = loss.range(span)?;
+            Bounds::new(level.range(span)?, (-high, -low)).ok()
+        };
+        let size = |part: &Snapshot| part.field().range(span).map(|(low, high)| high.max(-low));
+        let levels: Option<Vec<_>> =
+            hamiltonian.diagonal.iter().zip(&hamiltonian.losses).map(level).collect();
+        let sizes: Option<Vec<_>> = self
+            .potential
+            .couplings
+            .iter()
+            .map(|c| Some(size(&c.re)?.hypot(size(&c.im)?)))
+            .collect();
+        self.enclose(&levels?, &sizes?)
+    }
+
+    fn breakpoints(&self, span: Span) -> Vec<f64> {
+        self.hamiltonian.breakpoints(span)
+    }
+
+    fn enter(&mut self, piece: Span) {
+        self.potential.piece = Some(piece);
+    }
+}
