@@ -11,10 +11,12 @@ use crate::{Driver, Invariant, Method, Result, Schedule, Span, State, Stepper};
 pub const ORDER_SLACK: f64 = 0.2;
 /// How far an invariant may drift.
 const DRIFT: f64 = 1e-11;
-/// Errors below this are too near rounding to tell an order.
+/// Errors below this, plus a few roundings for each operation, are too noisy to tell an order.
 const FLOOR: f64 = 2e-12;
 /// The order is fitted on at most this many steps.
 const MOST_STEPS: u64 = 20_000;
+/// Nor does it go on after a run of this many flows or applications.
+const MOST_OPERATIONS: f64 = 5e4;
 
 /// One measurement and its verdict.
 #[derive(Clone, Debug, PartialEq)]
@@ -123,14 +125,29 @@ impl<'a, U: State> Suite<'a, U> {
             let error = self.exact.relative_distance(&end);
             report.add("accuracy", error, error <= self.tolerance);
         }
-        for &invariant in method.keeps {
-            let drift = self.drift(invariant, stepper, coarse)?;
-            report.add(invariant, drift, drift <= DRIFT);
-        }
+        report.checks.extend(self.invariants(method, stepper, coarse)?.checks);
         let uneven = [0.137, 0.5003, 0.81].map(|fraction| self.span.at(fraction));
         let end = self.advance(stepper, self.span, landing.0, &uneven, &self.initial)?;
         let error = self.exact.relative_distance(&end);
         report.add("landing", error, error <= landing.1);
+        Ok(report)
+    }
+
+    /// Tests only the invariants of `method`, over this many `steps` or else the stepper's own.
+    pub fn invariants<S>(
+        &self,
+        method: &Method,
+        stepper: &mut S,
+        steps: Option<u64>,
+    ) -> Result<Report>
+    where
+        S: Stepper<State = U> + ?Sized,
+    {
+        let mut report = Report::default();
+        for &invariant in method.keeps {
+            let drift = self.drift(invariant, stepper, steps)?;
+            report.add(invariant, drift, drift <= DRIFT);
+        }
         Ok(report)
     }
 
@@ -140,13 +157,21 @@ impl<'a, U: State> Suite<'a, U> {
         stepper: &mut S,
     ) -> Result<Vec<(u64, f64)>> {
         let mut runs = Vec::new();
-        let counts = std::iter::successors(Some(2u64), |&steps| Some(steps + steps.div_ceil(4)));
+        let counts = std::iter::successors(Some(1u64), |&steps| Some(steps + steps.div_ceil(4)));
         for steps in counts.take_while(|&steps| steps <= MOST_STEPS) {
+            let before = stepper.work();
             match self.advance(stepper, self.span, Some(steps), &[], &self.initial) {
-                Ok(end) => match self.exact.relative_distance(&end) {
-                    error if error < FLOOR => break,
-                    error => runs.push((steps, error)),
-                },
+                Ok(end) => {
+                    let work = stepper.work() - before;
+                    let operations = work.exponentials.max(work.applications).max(steps) as f64;
+                    match self.exact.relative_distance(&end) {
+                        error if error < FLOOR + 8.0 * f64::EPSILON * operations => break,
+                        error => runs.push((steps, error)),
+                    }
+                    if operations > MOST_OPERATIONS {
+                        break;
+                    }
+                }
                 // Long steps may be unstable.
                 Err(error) if !error.is_refusal() => runs.clear(),
                 Err(error) => return Err(error),

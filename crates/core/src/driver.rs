@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use crate::schedule::Leg;
-use crate::{Error, Result, Schedule, State, Stepper, Work};
+use crate::{Error, Result, Schedule, Span, State, Stepper, Work};
 
 /// Looks at the state at each output time. A closure `FnMut(t, &state)` is one.
 pub trait Observer<U> {
@@ -99,6 +99,21 @@ impl<'a, U: State> Driver<'a, U> {
         self.pass(stepper, schedule, state, true)
     }
 
+    /// Refuses a backward `span` for a stepper that runs only forwards, as a run would.
+    pub fn require_direction<S: Stepper<State = U> + ?Sized>(
+        stepper: &S,
+        span: Span,
+    ) -> Result<()> {
+        if span.duration() >= 0.0 || stepper.runs_backwards() {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            "end",
+            "before the start: run backwards, an absorber or a loss amplifies every error",
+            "run forwards, or remove the loss",
+        ))
+    }
+
     pub(crate) fn pass<S: Stepper<State = U> + ?Sized>(
         &mut self,
         stepper: &mut S,
@@ -110,13 +125,7 @@ impl<'a, U: State> Driver<'a, U> {
         if !state.norm().is_finite() {
             return Err(Error::not_finite("the initial state", format!("t = {}", span.start)));
         }
-        if span.duration() < 0.0 && !stepper.runs_backwards() {
-            return Err(Error::invalid(
-                "end",
-                "before the start in a problem with loss, since going backwards amplifies every error",
-                "run forwards, or remove the loss",
-            ));
-        }
+        Self::require_direction(stepper, span)?;
         self.pass += 1;
         if let Some(observer) = self.observer.as_mut().filter(|_| observed) {
             observer.begin();

@@ -6,7 +6,7 @@ use bytemuck::cast_slice;
 use num_complex::Complex64;
 
 use crate::Scalar;
-use crate::simd::arch;
+use crate::simd::vectorized;
 
 /// Partial sums kept side by side. The number is fixed, so every machine rounds alike.
 const WIDTH: usize = 16;
@@ -15,7 +15,7 @@ const WIDTH: usize = 16;
 #[inline]
 pub fn axpby<S: Scalar>(alpha: S, x: &[S], beta: S, y: &mut [S]) {
     assert_eq!(x.len(), y.len());
-    arch().dispatch(
+    vectorized(
         #[inline(always)]
         || {
             let pairs = y.iter_mut().zip(x);
@@ -42,7 +42,7 @@ pub fn scale<S: Scalar>(alpha: S, y: &mut [S]) {
     if alpha == S::ZERO {
         y.fill(S::ZERO);
     } else if alpha != S::ONE {
-        arch().dispatch(
+        vectorized(
             #[inline(always)]
             || y.iter_mut().for_each(|y| *y *= alpha),
         );
@@ -81,7 +81,7 @@ fn sum_over(
     assert_eq!(x.len(), y.len());
     let ((x, x_rest), (y, y_rest)) = (x.as_chunks(), y.as_chunks());
     let padded = |rest: &[f64]| std::array::from_fn(|k| rest.get(k).copied().unwrap_or(0.0));
-    arch().dispatch(
+    vectorized(
         #[inline(always)]
         || {
             let mut total = [0.0; WIDTH];

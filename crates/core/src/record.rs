@@ -38,6 +38,15 @@ pub struct Record {
     pub scenario: String,
 }
 
+impl Record {
+    /// The method with its composition: `split-vtv + suzuki-4`.
+    pub fn method_in_full(&self) -> String {
+        self.composition
+            .iter()
+            .fold(self.method.clone(), |method, composition| method + " + " + composition)
+    }
+}
+
 /// A final value.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

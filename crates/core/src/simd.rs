@@ -20,6 +20,15 @@ pub fn arch() -> Arch {
     })
 }
 
+/// Runs `work` compiled for [`arch`]. Mark the closure `#[inline(always)]`.
+///
+/// Passed to pulp directly, a closure that could be called twice is called through a shim that is
+/// compiled for no instruction set. The `FnOnce` bound here prevents that.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    arch().dispatch(work)
+}
+
 /// Every instruction set that this machine can run, so that tests can compare them.
 pub fn supported() -> Vec<Arch> {
     let mut all = vec![Arch::Scalar];

@@ -1,6 +1,6 @@
 //! The Schrödinger equation as a right-hand side, for methods that only apply the Hamiltonian.
 
-use propagant_core::simd::arch;
+use propagant_core::simd::vectorized;
 use propagant_core::{
     Bounds, Character, Complex64, Generator, Operator, Result, Space, Span, Structure, kernels,
 };
@@ -89,7 +89,7 @@ impl Schrodinger {
         let mut add = |entry: usize, conjugate: bool, row: usize, column: usize| {
             let terms = entries[entry * points..][..points].iter().zip(&x[column * points..]);
             let (out, sign) = (&mut y[row * points..], if conjugate { -1.0 } else { 1.0 });
-            arch().dispatch(
+            vectorized(
                 #[inline(always)]
                 || {
                     for (y, (v, x)) in out.iter_mut().zip(terms) {

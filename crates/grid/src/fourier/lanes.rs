@@ -138,19 +138,19 @@ macro_rules! with_lanes {
     ($arch:expr, |$lanes:ident| $body:expr) => {
         match $arch {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($lanes) => pulp::Simd::vectorize(
+            pulp::Arch::V4($lanes) => $crate::fourier::lanes::compiled_for(
                 $lanes,
                 #[inline(always)]
                 || $body,
             ),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($lanes) => pulp::Simd::vectorize(
+            pulp::Arch::V3($lanes) => $crate::fourier::lanes::compiled_for(
                 $lanes,
                 #[inline(always)]
                 || $body,
             ),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($lanes) => pulp::Simd::vectorize(
+            pulp::Arch::Neon($lanes) => $crate::fourier::lanes::compiled_for(
                 $lanes,
                 #[inline(always)]
                 || $body,
@@ -163,6 +163,12 @@ macro_rules! with_lanes {
     };
 }
 pub(super) use with_lanes;
+
+/// See [`propagant_core::simd::vectorized`] for why the bound matters.
+#[inline(always)]
+pub(super) fn compiled_for<L: Simd, R>(lanes: L, work: impl FnOnce() -> R) -> R {
+    lanes.vectorize(work)
+}
 
 /// The number of lanes of `arch`.
 pub(super) fn width(arch: Arch) -> usize {

@@ -86,7 +86,7 @@ impl Line {
                         plan.multiply(lanes, factors, re, im);
                     }
                 }),
-                Kernel::Library { forward, inverse } => simd::arch().dispatch(
+                Kernel::Library { forward, inverse } => simd::vectorized(
                     #[inline(always)]
                     || {
                         let (line, scratch) = scratch.split_at_mut(self.length);

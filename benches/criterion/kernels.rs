@@ -1,0 +1,82 @@
+//! The cost of the building blocks, for tuning: `cargo bench -p propagant-benches`.
+#![allow(missing_docs, reason = "criterion's macros make undocumented items")]
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use propagant::formula::{Evaluator, Formula, Input, Scope};
+use propagant::grid::{Action, Fourier, reference};
+use propagant::prelude::*;
+
+fn grid(shape: &[usize]) -> Grid {
+    Grid::new(shape.iter().map(|&points| Axis::fourier(-8.0, 8.0, points).unwrap())).unwrap()
+}
+
+fn packet(x: &[f64]) -> Complex64 {
+    x.iter().map(|&x| Complex64::new(-x * x / 2.0, x).exp()).product()
+}
+
+fn strang_steps(criterion: &mut Criterion) {
+    const STEPS: u64 = 16;
+    let mut group = criterion.benchmark_group("strang");
+    group.sample_size(10);
+    let shapes: [(&[usize], usize); 9] = [
+        (&[1024], 1),
+        (&[128, 128], 1),
+        (&[512, 512], 1),
+        (&[384, 384], 1),
+        (&[448, 448], 1),
+        (&[100, 100, 100], 1),
+        (&[128, 128, 128], 1),
+        (&[256, 256], 2),
+        (&[256, 256], 3),
+    ];
+    for (shape, surfaces) in shapes {
+        let grid = grid(shape);
+        let field = |slope: f64| {
+            Field::from_fn(&grid, |x| slope * x[0] + x.iter().map(|x| x * x / 2.0).sum::<f64>())
+                .unwrap()
+        };
+        let builder = Hamiltonian::builder(&grid).surfaces(surfaces).potential(field(0.0));
+        let builder = (1..surfaces)
+            .fold(builder, |builder, s| builder.coupling(s - 1, s, field(1.0), Field::default()));
+        let hamiltonian = builder.build().unwrap();
+        let mut psi = hamiltonian.state_from_fn(|_, x| packet(x)).unwrap();
+        let mut stepper = Splitting::VTV.stepper(&hamiltonian, None).unwrap();
+        group.throughput(Throughput::Elements(STEPS * psi.len() as u64));
+        group.bench_function(format!("{shape:?} on {surfaces}"), |bencher| {
+            bencher.iter(|| stepper.steps(0.0, 0.005, STEPS, &mut psi).unwrap());
+        });
+    }
+}
+
+fn sweeps(criterion: &mut Criterion) {
+    let grid = grid(&[512, 512]);
+    let (mut fourier, mut psi) = (Fourier::new(&grid, 1, 0), grid.tabulate(packet));
+    let mut group = criterion.benchmark_group("sweep");
+    group.throughput(Throughput::Elements(psi.len() as u64));
+    for axis in 0..2 {
+        let multiplier = fourier.multiplier(axis);
+        group.bench_function(format!("fused, axis {axis}"), |bencher| {
+            bencher.iter(|| fourier.sweep(axis, [Some(Action::Multiply(&multiplier))], &mut psi));
+        });
+        group.bench_function(format!("reference, axis {axis}"), |bencher| {
+            bencher.iter(|| reference::multiply(&grid, axis, |_| Complex64::ONE, &mut psi));
+        });
+    }
+}
+
+fn formulas(criterion: &mut Criterion) {
+    let formula =
+        Formula::parse("x^2/2 + 3*exp(-(x - cos(t))^2)", &Scope::new(["x", "t"]).unwrap()).unwrap();
+    let nodes = grid(&[4096]).axes()[0].nodes();
+    let (mut evaluator, mut out) = (Evaluator::new(&formula), nodes.clone());
+    let input = |variable| if variable == 0 { Input::Each(&nodes) } else { Input::Fixed(0.3) };
+    let mut group = criterion.benchmark_group("formula");
+    group.throughput(Throughput::Elements(nodes.len() as u64));
+    group.bench_function("slices", |bencher| bencher.iter(|| evaluator.fill(input, &mut out)));
+    group.bench_function("points", |bencher| {
+        bencher.iter(|| nodes.iter().map(|&x| formula.real(&[x, 0.3])).sum::<f64>())
+    });
+}
+
+criterion_group!(benches, strang_steps, sweeps, formulas);
+criterion_main!(benches);

@@ -1,0 +1,76 @@
+//! Arrays for NumPy and for ParaView.
+
+use std::io::{self, Write};
+
+use ndarray::ArrayViewD;
+use ndarray_npy::{WritableElement, WriteNpyExt};
+use propagant_core::record::{Array, Entries, Extent};
+
+use crate::markup::Text;
+
+pub fn write_npy(array: &Array, out: &mut dyn Write) -> io::Result<()> {
+    fn write<T: WritableElement>(
+        shape: &[usize],
+        entries: &[T],
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
+        ArrayViewD::from_shape(shape, entries)
+            .map_err(io::Error::other)?
+            .write_npy(out)
+            .map_err(io::Error::other)
+    }
+    match &array.entries {
+        Entries::Real(entries) => write(&array.shape, entries, out),
+        Entries::Complex(entries) => write(&array.shape, entries, out),
+        _ => Err(io::ErrorKind::Unsupported.into()),
+    }
+}
+
+/// VTK image data, with one field for each leading index. A complex field has two components.
+pub fn write_vti(array: &Array, extents: &[Extent; 3], out: &mut dyn Write) -> io::Result<()> {
+    let (numbers, components): (&[f64], usize) = match &array.entries {
+        Entries::Real(entries) => (entries, 1),
+        Entries::Complex(entries) => (bytemuck::cast_slice(entries), 2),
+        _ => return Err(io::ErrorKind::Unsupported.into()),
+    };
+    let Some(&[nx, ny, nz]) = array.shape.last_chunk().filter(|shape| !shape.contains(&0)) else {
+        return Err(io::ErrorKind::InvalidInput.into());
+    };
+    let fields = numbers.chunks_exact(nx * ny * nz * components);
+    let bytes = 8 * nx * ny * nz * components;
+    let origin = extents.each_ref().map(|extent| extent.from.to_string()).join(" ");
+    let spacing = [0, 1, 2].map(|k| {
+        ((extents[k].to - extents[k].from) / ([nx, ny, nz][k] - 1).max(1) as f64).to_string()
+    });
+    let extent = format!("0 {} 0 {} 0 {}", nx - 1, ny - 1, nz - 1);
+    writeln!(out, r#"<?xml version="1.0"?>"#)?;
+    writeln!(
+        out,
+        r#"<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
+    )?;
+    writeln!(
+        out,
+        r#"<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{}">"#,
+        spacing.join(" ")
+    )?;
+    writeln!(out, r#"<Piece Extent="{extent}"><PointData>"#)?;
+    for index in 0..fields.len() {
+        let suffix = if fields.len() > 1 { format!("-{index}") } else { String::new() };
+        let (name, offset) = (Text(&array.name), index * (8 + bytes));
+        writeln!(
+            out,
+            r#"<DataArray type="Float64" Name="{name}{suffix}" NumberOfComponents="{components}" format="appended" offset="{offset}"/>"#
+        )?;
+    }
+    write!(out, "</PointData></Piece></ImageData>\n<AppendedData encoding=\"raw\">_")?;
+    for field in fields {
+        out.write_all(&(bytes as u64).to_le_bytes())?;
+        // VTK has the first axis running fastest.
+        for (z, y) in (0..nz).flat_map(|z| (0..ny).map(move |y| (z, y))) {
+            let row =
+                (0..nx).flat_map(|x| &field[((x * ny + y) * nz + z) * components..][..components]);
+            out.write_all(&row.flat_map(|number| number.to_le_bytes()).collect::<Vec<_>>())?;
+        }
+    }
+    writeln!(out, "\n</AppendedData></VTKFile>")
+}

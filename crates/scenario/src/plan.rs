@@ -1,0 +1,101 @@
+//! A scenario that has been checked and is ready to run.
+
+use std::ops::ControlFlow;
+
+use propagant::Progress;
+use propagant::limits::Bytes;
+use propagant::record::Record;
+
+use crate::failure::Result;
+use crate::{Scenario, Study, study};
+
+/// Hears of a run's progress, and cancels it by breaking.
+pub(crate) type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+
+/// What a run is going to do.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outline {
+    /// The problem in a line.
+    pub problem: String,
+    /// The id of the method.
+    pub method: String,
+    /// The composition on top of it, if any.
+    pub composition: Option<String>,
+    /// Why the method was chosen, if the scenario left it open.
+    pub reason: Option<String>,
+    /// The number of steps and the longest of them, if the scenario fixes the step.
+    pub steps: Option<(u64, f64)>,
+    /// The relative error to be met, where the step is not fixed.
+    pub tolerance: f64,
+    /// An estimate of the memory needed.
+    pub memory: Bytes,
+    /// What can be said before the first step.
+    pub warnings: Vec<String>,
+}
+
+/// What each kind of scenario can do.
+pub(crate) trait Job {
+    fn outline(&self) -> Result<Outline>;
+
+    fn run(&self, monitor: Monitor<'_>) -> Result<Record>;
+
+    /// Runs with the step halved again and again.
+    fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study>;
+
+    /// The keys that set the resolution in space, with their values.
+    fn resolution(&self) -> Vec<(String, usize)>;
+}
+
+/// A checked scenario, with its problem set up.
+pub struct Plan {
+    pub(crate) kind: &'static str,
+    pub(crate) title: String,
+    pub(crate) description: String,
+    /// The text to keep with the results.
+    pub(crate) stored: String,
+    pub(crate) job: Box<dyn Job>,
+    pub(crate) scenario: Scenario,
+}
+
+impl Plan {
+    /// The method, the step, the memory and the first warnings. It takes no step.
+    pub fn outline(&self) -> Result<Outline> {
+        self.job.outline().map_err(|failure| self.scenario.quote(failure))
+    }
+
+    /// Solves the problem, on the threads of the current rayon pool.
+    pub fn run(&self) -> Result<Record> {
+        self.run_with(|_| ControlFlow::Continue(()))
+    }
+
+    /// The same, reporting progress to `monitor`, which cancels the run by breaking.
+    pub fn run_with(&self, mut monitor: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Record> {
+        let mut record =
+            self.job.run(&mut monitor).map_err(|failure| self.scenario.quote(failure))?;
+        record.kind = self.kind.into();
+        record.title = self.title.clone();
+        record.description = self.description.clone();
+        record.scenario = self.stored.clone();
+        Ok(record)
+    }
+
+    /// Halves the step repeatedly, and gives the error and the observed order at `levels` steps.
+    pub fn converge(
+        &self,
+        levels: usize,
+        mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Study> {
+        self.job.converge(levels, &mut monitor).map_err(|failure| self.scenario.quote(failure))
+    }
+
+    /// Doubles the points of every axis repeatedly, and gives the change of the results at
+    /// `levels` grids.
+    pub fn converge_grid(
+        &self,
+        levels: usize,
+        mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Study> {
+        study::refine_grid(self, levels, &mut monitor)
+    }
+}

@@ -1,0 +1,103 @@
+//! `[method]`: what the user asks of the method, which may be nothing at all.
+
+use std::ops::Range;
+
+use propagant::composition::{Recursion, Scheme};
+use propagant::formula::Scope;
+use propagant::{Error, Method};
+
+use super::{Entry, Section};
+use crate::failure::Result;
+use crate::{Recipe, registry};
+
+const DEFAULT_TOLERANCE: f64 = 1e-8;
+/// Below this, rounding decides and no estimate can be trusted.
+const LEAST_TOLERANCE: f64 = 1e-15;
+const KEYS: [&str; 5] = ["name", "composition", "order", "tolerance", "estimate"];
+
+/// What the file says about the method.
+#[derive(Clone)]
+pub struct Request {
+    pub named: Option<&'static (Method, Recipe)>,
+    pub scheme: Option<Scheme>,
+    pub tolerance: Option<f64>,
+    /// Whether a run with a fixed step should pay for an estimate of its error.
+    pub estimate: bool,
+    /// Where the composition, or else the name, is written.
+    pub place: Option<Range<usize>>,
+}
+
+impl Request {
+    pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
+        let section = top.table("method", &KEYS)?;
+        let named = section.optional("name", |name| name.blame(registry().find(name.text()?)))?;
+        // A composition may stand as the name, and then applies to the method that suits it.
+        let (named, composition) = match (named, section.get("composition")) {
+            (Some((method, Recipe::Composition(_))), Some(composition)) => {
+                let cause = format!("`{}` is a composition already", method.id);
+                return Err(
+                    composition.refuse(cause, "name the step to compose, such as `split-strang`")
+                );
+            }
+            (Some((_, Recipe::Composition(_))), None) => (None, section.get("name")),
+            other => other,
+        };
+        let scheme = match (&composition, section.get("order")) {
+            (Some(composition), _) => Some(scheme(composition, &section, scope)?),
+            (None, Some(order)) => {
+                return Err(order.refuse_key(
+                    "`order` is given without a `composition`",
+                    "add one, such as \"suzuki-fractal\"",
+                ));
+            }
+            (None, None) => None,
+        };
+        let tolerance = section.optional("tolerance", |entry| match entry.real(scope)? {
+            tolerance if (LEAST_TOLERANCE..1.0).contains(&tolerance) => Ok(tolerance),
+            other => entry.blame(Err(Error::invalid(
+                "tolerance",
+                format!("{other:e}"),
+                "give a positive relative error from 1e-15 to below 1",
+            ))),
+        })?;
+        let place = composition.or(section.get("name")).and_then(|entry| entry.span());
+        Ok(Self { named, scheme, tolerance, estimate: section.flag("estimate")?, place })
+    }
+
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+}
+
+/// A name, a list of weights, or `{ a = [...], b = [...] }`, each with an optional `order`.
+fn scheme(entry: &Entry<'_>, section: &Section<'_>, scope: &Scope) -> Result<Scheme> {
+    let order: Option<u32> = section.optional("order", |order| order.count(scope))?;
+    let built = if entry.items().is_some() {
+        Scheme::from_weights(&entry.reals(scope)?, order)
+    } else if entry.open_table().is_ok() {
+        let lists = entry.table(&["a", "b"])?;
+        Scheme::from_splitting(
+            &lists.require("a", "[0.5, 0.5]")?.reals(scope)?,
+            &lists.require("b", "[1]")?.reals(scope)?,
+            order,
+        )
+    } else {
+        match (entry.text()?, order) {
+            ("triple-jump", Some(order)) => Recursion::TripleJump.raise(2, order),
+            ("suzuki-fractal", Some(order)) => Recursion::Suzuki.raise(2, order),
+            (name, None) => Scheme::named(name),
+            (name, Some(order)) => Scheme::named(name).and_then(|scheme| at_order(scheme, order)),
+        }
+    };
+    section.blame(&["composition", "name"], built)
+}
+
+/// A Runge-Kutta-Nyström set has two orders, and the lower one comes without conditions.
+fn at_order(scheme: Scheme, order: u32) -> propagant::Result<Scheme> {
+    let error =
+        Error::invalid("order", order, format!("`{}` has order {}", scheme.name(), scheme.order()));
+    [scheme.clone(), scheme.general()]
+        .into_iter()
+        .find(|scheme| scheme.order() == order)
+        .ok_or(error)
+}

@@ -1,0 +1,78 @@
+//! `[time]`: the span, the step and the outputs.
+
+use std::ops::Range;
+
+use propagant::formula::{Formula, Scope};
+use propagant::{Schedule, ScheduleBuilder, Span};
+
+use super::Section;
+use crate::failure::Result;
+
+/// What the file says about time.
+pub struct Timing {
+    pub span: Span,
+    /// The number of steps, if the user fixed the step.
+    pub steps: Option<u64>,
+    pub samples: Option<usize>,
+    /// Where the end is written.
+    pub place: Option<Range<usize>>,
+}
+
+impl Timing {
+    pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
+        let time = top.table("time", &["start", "end", "steps", "step", "samples"])?;
+        let start = time.optional("start", |start| start.real(scope))?.unwrap_or(0.0);
+        let end = time.require("end", "10 under [time]")?;
+        let span = end.blame(Span::new(start, end.real(scope)?))?;
+        let mut builder = match (time.get("steps"), time.get("step")) {
+            (Some(_), Some(step)) => {
+                return Err(step.refuse_key("both `steps` and `step` are given", "keep one of them"));
+            }
+            (Some(steps), None) => Schedule::builder(span).steps(steps.count(scope)?),
+            (None, Some(step)) => Schedule::builder(span).step(step.real(scope)?),
+            (None, None) => Schedule::builder(span),
+        };
+        let steps = time.blame(&[], builder.clone().build())?.steps().map(|steps| steps.max(1));
+        let samples = time.optional("samples", |samples| samples.count(scope))?;
+        if let Some(samples) = samples {
+            builder = builder.samples(samples);
+        }
+        time.blame(&[], builder.build())?;
+        Ok(Self { span, steps, samples, place: end.span() })
+    }
+
+    /// The schedule that the file asks for, with up to `samples` outputs where it names no number.
+    pub fn schedule(&self, samples: usize) -> ScheduleBuilder {
+        let builder = Schedule::builder(self.span);
+        let builder = self.steps.into_iter().fold(builder, ScheduleBuilder::steps);
+        match self.samples {
+            Some(samples) => builder.samples(samples),
+            None => builder.samples_at_most(samples),
+        }
+    }
+}
+
+/// Times at which to test a property of `formulas` that must hold throughout `span`: a few that
+/// share no period, and one inside each of their pulses and branches.
+pub fn probes(span: Span, formulas: &[&Formula], time: usize) -> Vec<f64> {
+    const MOST_FEATURES: usize = 64;
+    if !formulas.iter().any(|formula| formula.uses(time)) {
+        return vec![span.start()];
+    }
+    let origin = vec![0.0; time + 1];
+    let features = |formula: &&Formula| {
+        [formula.switching_times(time, span), formula.landmarks(time, span, &origin)].concat()
+    };
+    let mut edges: Vec<f64> =
+        formulas.iter().flat_map(features).chain([span.start(), span.end()]).collect();
+    edges.sort_by(f64::total_cmp);
+    edges.dedup();
+    let inside = edges
+        .windows(2)
+        .step_by(edges.len().div_ceil(MOST_FEATURES))
+        .map(|pair| pair[0] + 0.47 * (pair[1] - pair[0]));
+    (1..8)
+        .map(|k| span.at((f64::from(k) * std::f64::consts::FRAC_1_SQRT_2).fract()))
+        .chain(inside)
+        .collect()
+}

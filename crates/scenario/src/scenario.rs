@@ -1,0 +1,169 @@
+//! A scenario's text: reading it, changing keys in it, and handing it to its kind.
+
+use std::path::Path;
+
+use propagant::Error;
+use propagant::limits::Bytes;
+use toml_edit::{Document, DocumentMut, Item, Key, TableLike, TomlError, Value};
+
+use crate::failure::{Failure, Result};
+use crate::plan::{Job, Plan};
+use crate::read::{Entry, Section, text};
+use crate::schrodinger;
+
+/// The version of the scenario format. A file without a `format` key is of format 1.
+pub const FORMAT: i64 = 1;
+/// The size in bytes above which a scenario is refused.
+const MOST_BYTES: u64 = 16_000_000;
+/// The keys at the top of every kind of scenario.
+const COMMON_KEYS: [&str; 5] = ["format", "kind", "title", "description", "parameters"];
+
+/// A kind's name, its tables, and its reader.
+type Kind =
+    (&'static str, &'static [&'static str], fn(&Section<'_>, &Scenario) -> Result<Box<dyn Job>>);
+
+const KINDS: &[Kind] = &[("schrodinger", schrodinger::TABLES, schrodinger::read)];
+
+/// The text of a scenario, not yet checked.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    /// What messages call it.
+    origin: String,
+    name: String,
+    text: String,
+    pub(crate) max_memory: Option<Bytes>,
+}
+
+impl Scenario {
+    /// Reads a file in UTF-8, or in UTF-16 with a byte-order mark.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = text::read(path, Some(MOST_BYTES))?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        Ok(Self { origin: path.display().to_string(), ..Self::from_text(&name, &text) })
+    }
+
+    /// A scenario that is already in memory.
+    pub fn from_text(name: &str, text: &str) -> Self {
+        Self { origin: name.into(), name: name.into(), text: text.into(), max_memory: None }
+    }
+
+    /// The name of its file, without folder and ending.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its text, with all changes.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Refuses runs that need more memory than this, in place of what is available.
+    #[must_use]
+    pub fn max_memory(self, limit: Bytes) -> Self {
+        Self { max_memory: Some(limit), ..self }
+    }
+
+    /// Applies `KEY=VALUE`, as in `time.steps=200`. A value that is not TOML is taken as text, and
+    /// an empty one removes the key. Setting `time.step` removes `time.steps`, and the reverse.
+    pub fn set(mut self, assignment: &str) -> Result<Self> {
+        let refusal = |cause: String| {
+            Failure::refusal(cause, "write it like `time.steps=200` or `grid.x.points=512`")
+        };
+        let parts = assignment
+            .split_once('=')
+            .and_then(|(key, value)| Some((Key::parse(key.trim()).ok()?, value.trim())));
+        let Some((path, value)) = parts else {
+            return Err(refusal(format!("`{assignment}` is not KEY=VALUE")));
+        };
+        let mut document: DocumentMut = self.parse()?.into_mut();
+        let mut table: &mut dyn TableLike = document.as_table_mut();
+        let Some((key, parents)) = path.split_last() else {
+            return Err(refusal("the key is empty".into()));
+        };
+        for parent in parents {
+            let item = table.entry(parent).or_insert(toml_edit::table());
+            table = item
+                .as_table_like_mut()
+                .ok_or_else(|| refusal(format!("`{parent}` is not a table")))?;
+        }
+        match (parents.first().map(Key::get), key.get()) {
+            (Some("time"), "step") => drop(table.remove("steps")),
+            (Some("time"), "steps") => drop(table.remove("step")),
+            // A misspelt parameter would otherwise be added, and change nothing.
+            (Some("parameters"), name)
+                if !table.contains_key(name) && !mentions(&self.text, name) =>
+            {
+                return Err(Error::unknown(
+                    "parameter",
+                    name,
+                    table.iter().map(|(known, _)| known),
+                )
+                .into());
+            }
+            _ => {}
+        }
+        match value {
+            "" => drop(table.remove(key)),
+            _ => {
+                *table.entry(key).or_insert(Item::None) =
+                    toml_edit::value(value.parse().unwrap_or_else(|_| Value::from(value)))
+            }
+        }
+        self.text = document.to_string();
+        Ok(self)
+    }
+
+    /// Checks everything that can be checked without taking a step, and sets the problem up.
+    pub fn plan(&self) -> Result<Plan> {
+        let document = self.parse()?;
+        self.interpret(&Entry::root(&document)).map_err(|failure| self.quote(failure))
+    }
+
+    pub(crate) fn quote(&self, failure: Failure) -> Failure {
+        failure.quoting(&self.origin, &self.text)
+    }
+
+    fn parse(&self) -> Result<Document<&str>> {
+        text::require_size(&self.origin, self.text.len() as u64, MOST_BYTES)?;
+        Document::parse(self.text.as_str()).map_err(|error: TomlError| {
+            let cure = "scenarios are TOML: put text and formulas in straight quotes, and give each key once";
+            self.quote(Failure::refusal(error.message().trim(), cure).at(error.span()))
+        })
+    }
+
+    fn interpret(&self, root: &Entry<'_>) -> Result<Plan> {
+        let top = root.open_table()?;
+        let format = top.get("format");
+        if let Some(format) = format.as_ref().filter(|format| format.integer() != Some(FORMAT)) {
+            let cure = format!(
+                "this version reads format {FORMAT}; a later format needs a later Propagant"
+            );
+            return Err(format.refuse("the format of this scenario is not known", cure));
+        }
+        if top.get("kind").is_none() {
+            let tables = KINDS.iter().flat_map(|kind| kind.1);
+            root.table(&COMMON_KEYS.iter().chain(tables).copied().collect::<Vec<_>>())?;
+        }
+        let kind = top.require("kind", "\"schrodinger\"")?;
+        let &(name, tables, read) = kind.choose("kind", KINDS.iter().map(|kind| (kind.0, kind)))?;
+        let top = root.table(&[&COMMON_KEYS[..], tables].concat())?;
+        let words = |key| top.get(key).map(|entry| entry.text().map(String::from)).transpose();
+        Ok(Plan {
+            kind: name,
+            title: words("title")?.unwrap_or_else(|| self.name.clone()),
+            description: words("description")?.unwrap_or_default(),
+            stored: if format.is_some() {
+                self.text.clone()
+            } else {
+                format!("format = {FORMAT}\n{}", self.text)
+            },
+            job: read(&top, self)?,
+            scenario: self.clone(),
+        })
+    }
+}
+
+fn mentions(text: &str, name: &str) -> bool {
+    text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
+}

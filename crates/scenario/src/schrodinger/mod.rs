@@ -1,0 +1,174 @@
+//! Kind `schrodinger`: a wave function on a grid.
+
+mod choice;
+mod equation;
+mod fields;
+mod grid;
+mod pictures;
+mod recorder;
+mod sampler;
+mod watch;
+
+use std::ops::Range;
+
+use propagant::formula::{Formula, Scope};
+use propagant::grid::Grid;
+use propagant::limits::Bytes;
+use propagant::schrodinger::{Hamiltonian, WaveFunction};
+use propagant::{BoxedStepper, Complex64, Schedule, Span};
+
+use self::equation::Equation;
+use self::recorder::{RESULTS, WaveRecorder};
+use self::sampler::Sampler;
+use crate::evolution::{Choice, Evolution, Problem, Recorder};
+use crate::failure::{Failure, Result};
+use crate::plan::Job;
+use crate::read::method::Request;
+use crate::read::time::Timing;
+use crate::read::{Entry, Section};
+use crate::{Recipe, Scenario, series};
+
+pub const TABLES: &[&str] = &["grid", "hamiltonian", "initial", "time", "method", "observe"];
+
+struct Wave {
+    hamiltonian: Hamiltonian,
+    initial: WaveFunction,
+    observables: Vec<(String, Formula)>,
+    place: Option<Range<usize>>,
+}
+
+pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
+    let (grid, scope) = grid::read(top)?;
+    let (timing, request) = (Timing::read(top, &scope)?, Request::read(top, &scope)?);
+    let initial = top.table("initial", &["psi", "normalize"])?;
+    let psi = initial.require("psi", "\"exp(-x^2/2)\" under [initial]")?;
+    let surfaces = psi.one_or_more()?.len();
+    let equation = Equation::read(top, &scope, surfaces)?;
+    let observe = top.open_table("observe")?;
+
+    let memory = memory(&grid, surfaces, &equation, &timing, &request, observe.entries().count());
+    let limit = scenario.max_memory.unwrap_or_else(Bytes::available);
+    top.blame(&["grid"], memory.require_within(limit)).map_err(|failure| {
+        failure.with_cure("use fewer points or samples, or raise --max-memory")
+    })?;
+
+    let state = initial_state(&psi, &scope, &grid, timing.span.start())?;
+    let hamiltonian = equation.build(&grid, timing.span)?;
+    let mut start = psi.blame(hamiltonian.state(state))?;
+    if initial.flag("normalize")? {
+        start = psi.blame(start.normalized())?;
+    }
+    let observable = |(name, entry): (&str, Entry<'_>)| {
+        series::require_free(name, &entry, &RESULTS)?;
+        let formula = entry.formula(&scope)?;
+        fields::require_finite(
+            &entry,
+            Sampler::new(&grid, &formula).first_not_finite(timing.span.start()),
+            &grid,
+        )?;
+        Ok((name.to_owned(), formula))
+    };
+    let observables = observe.entries().map(observable).collect::<Result<_, Failure>>()?;
+    let choice = choice::choose(&hamiltonian, &request);
+    let wave = Wave { hamiltonian, initial: start, observables, place: equation.place() };
+    Ok(Box::new(Evolution::new(wave, timing, request, choice, memory)?))
+}
+
+fn initial_state(psi: &Entry<'_>, scope: &Scope, grid: &Grid, t: f64) -> Result<Vec<Complex64>> {
+    let surfaces = psi.one_or_more()?;
+    let mut values = vec![Complex64::ZERO; surfaces.len() * grid.points()];
+    for (entry, values) in surfaces.iter().zip(values.chunks_mut(grid.points())) {
+        Sampler::new(grid, &entry.formula(scope)?).fill(t, t, values);
+        fields::require_finite(entry, values.iter().position(|value| !value.is_finite()), grid)?;
+    }
+    Ok(values)
+}
+
+/// An estimate from sizes alone, made before anything large is allocated.
+fn memory(
+    grid: &Grid,
+    surfaces: usize,
+    equation: &Equation<'_>,
+    timing: &Timing,
+    request: &Request,
+    observables: usize,
+) -> Bytes {
+    let (points, surfaces, tables) =
+        (grid.points() as f64, surfaces as f64, equation.tables() as f64);
+    let compares = timing.steps.is_none() || request.estimate || request.tolerance.is_some();
+    let processed = request.scheme.as_ref().is_some_and(|scheme| !scheme.is_symmetric());
+    let states = 2.0 + f64::from(compares) + f64::from(processed);
+    // Multipliers, twiddles and marginals grow with each axis, and so do each thread's blocks.
+    let longest = grid.shape().into_iter().max().unwrap_or(0) as f64;
+    let block = (8.0 * longest).max(16_384.0).min(points) * 8.0 * (6.0 * surfaces + tables);
+    let threads = if grid.axes().len() > 1 { rayon::current_num_threads() as f64 } else { 1.0 };
+    let plans = 200.0 * grid.shape().iter().sum::<usize>() as f64 + threads * block;
+    let series = timing.samples.unwrap_or(0) as f64
+        * (100.0 + 24.0 * (surfaces + 2.0 * observables as f64 + 4.0));
+    Bytes(
+        16.0 * surfaces * points * states
+            + 8.0 * points * tables
+            + plans
+            + series
+            + pictures::MOST_BYTES.min(2e3 * points),
+    )
+}
+
+impl Problem for Wave {
+    type State = WaveFunction;
+
+    fn describe(&self) -> String {
+        let h = &self.hamiltonian;
+        let shape: Vec<_> = h.grid().shape().iter().map(usize::to_string).collect();
+        let traits = [
+            (!h.is_static(), ", driven"),
+            (!h.is_linear(), ", nonlinear"),
+            (!h.is_hermitian(), ", lossy"),
+        ];
+        let traits: String =
+            traits.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
+        format!(
+            "a wave function on {} points and {} surface(s){traits}",
+            shape.join(" × "),
+            h.surfaces()
+        )
+    }
+
+    fn initial(&self) -> &WaveFunction {
+        &self.initial
+    }
+
+    fn size(&self) -> usize {
+        self.initial.len()
+    }
+
+    fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, WaveFunction>> {
+        match &choice.recipe {
+            Recipe::Splitting(splitting) => {
+                Ok(Box::new(splitting.stepper(&self.hamiltonian, choice.scheme.as_ref())?))
+            }
+            Recipe::Composition(_) => unreachable!("a composition is never the chosen method"),
+        }
+    }
+
+    fn recorder(&self, schedule: &Schedule) -> Box<dyn Recorder<WaveFunction> + '_> {
+        Box::new(WaveRecorder::new(self, schedule))
+    }
+
+    fn breakpoints(&self, span: Span) -> Vec<f64> {
+        self.hamiltonian.breakpoints(span)
+    }
+
+    fn landmarks(&self, span: Span) -> Vec<f64> {
+        self.hamiltonian.landmarks(span)
+    }
+
+    fn place(&self) -> Option<Range<usize>> {
+        self.place.clone()
+    }
+
+    fn resolution(&self) -> Vec<(String, usize)> {
+        let axes = self.hamiltonian.grid().axes().iter();
+        axes.map(|axis| (format!("grid.\"{}\".points", axis.name()), axis.points())).collect()
+    }
+}

@@ -1,0 +1,219 @@
+//! Pictures of the density: a space-time map in 1D, frames in 2D, and slices above.
+
+use propagant::Complex64;
+use propagant::grid::{Axis, Grid};
+use propagant::record::{Chart, Extent, Figure, Film, Panel};
+use propagant::schrodinger::{Hamiltonian, Reading};
+
+const MAP_PIXELS: usize = 640;
+const FRAME_PIXELS: usize = 256;
+const MOST_FRAMES: usize = 64;
+/// With more surfaces than this, only their sum is shown.
+const MOST_PANELS: usize = 4;
+/// The memory that the frames can take.
+pub const MOST_BYTES: f64 = (4 * MOST_PANELS * MOST_FRAMES * FRAME_PIXELS * FRAME_PIXELS) as f64;
+
+/// A line or a plane of the grid, for some of the surfaces.
+struct View {
+    title: String,
+    axes: Vec<usize>,
+    surfaces: std::ops::Range<usize>,
+    frames: Vec<Vec<f32>>,
+    /// The potential at the first output.
+    potential: Vec<f32>,
+}
+
+pub struct Pictures<'a> {
+    hamiltonian: &'a Hamiltonian,
+    views: Vec<View>,
+    outputs: usize,
+    seen: usize,
+    times: Vec<f64>,
+    /// The energy per particle at the first output, which sets the scale of the potential.
+    energy: f64,
+}
+
+impl<'a> Pictures<'a> {
+    pub fn new(hamiltonian: &'a Hamiltonian, outputs: usize) -> Self {
+        let (axes, count) = (hamiltonian.grid().axes(), hamiltonian.surfaces());
+        let view = |title, axes, surfaces| View {
+            title,
+            axes,
+            surfaces,
+            frames: Vec::new(),
+            potential: Vec::new(),
+        };
+        let views = match (axes.len(), count) {
+            (3.., _) => [[0, 1], [0, 2], [1, 2]]
+                .map(|[a, b]| {
+                    view(
+                        format!("{}, {} plane", axes[a].name(), axes[b].name()),
+                        vec![a, b],
+                        0..count,
+                    )
+                })
+                .into(),
+            (all, 2..=MOST_PANELS) => (0..count)
+                .map(|s| view(format!("Surface {s}"), (0..all).collect(), s..s + 1))
+                .collect(),
+            (all, _) => vec![view(String::new(), (0..all).collect(), 0..count)],
+        };
+        Self { hamiltonian, views, outputs, seen: 0, times: Vec::new(), energy: 0.0 }
+    }
+
+    pub fn clear(&mut self) {
+        *self = Self::new(self.hamiltonian, self.outputs);
+    }
+
+    pub fn take(
+        &mut self,
+        t: f64,
+        state: &[Complex64],
+        reading: &Reading,
+    ) -> propagant::Result<()> {
+        let grid = self.hamiltonian.grid();
+        let most = if grid.axes().len() == 1 { MAP_PIXELS } else { MOST_FRAMES };
+        // Counted from the end, so that the last output is always among the frames.
+        let (first, left) = (self.times.is_empty(), self.outputs.saturating_sub(self.seen + 1));
+        self.seen += 1;
+        if !first && left % self.outputs.div_ceil(most) != 0 {
+            return Ok(());
+        }
+        self.times.push(t);
+        let fullest = |parts: &Vec<f64>| {
+            (0..parts.len()).max_by(|&a, &b| parts[a].total_cmp(&parts[b])).unwrap_or(0)
+        };
+        let peak: Vec<usize> = reading.positions.iter().map(fullest).collect();
+        for view in &mut self.views {
+            let across = (0..peak.len()).filter(|axis| !view.axes.contains(axis));
+            let origin = across.map(|axis| peak[axis] * grid.stride(axis)).sum();
+            let density = |point: usize| {
+                view.surfaces
+                    .clone()
+                    .map(|surface| state[surface * grid.points() + point].norm_sqr())
+                    .sum()
+            };
+            view.frames.push(pixels(grid, &view.axes, origin, density));
+            if first && peak.len() <= 2 && view.surfaces.len() == 1 {
+                let mut potential = self.hamiltonian.potential(view.surfaces.start).snapshot();
+                let mut values = vec![0.0; grid.points()];
+                potential.set(t, None)?;
+                potential.read(0, &mut values);
+                view.potential = pixels(grid, &view.axes, 0, |point| values[point]);
+                self.energy = reading.energy / reading.norm2;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn figures(&mut self) -> Vec<Figure> {
+        let (grid, times) = (self.hamiltonian.grid(), std::mem::take(&mut self.times));
+        if grid.axes().len() == 1 {
+            return self.figures_of_a_line(&grid.axes()[0], &times);
+        }
+        let ceiling = self.ceiling();
+        let panel = |view: View| {
+            let axes = [0, 1].map(|k| &grid.axes()[view.axes[k]]);
+            let mut panel = Panel::new(
+                view.title,
+                axes.map(extent),
+                axes.map(|axis| axis.points().min(FRAME_PIXELS)),
+            );
+            panel.frames = view.frames;
+            panel.overlay = (!view.potential.is_empty())
+                .then(|| view.potential.iter().map(|v| v.min(ceiling)).collect());
+            panel
+        };
+        let title =
+            if grid.axes().len() == 2 { "Density" } else { "Density, in slices through its peak" };
+        vec![Figure::Film(Film::new(title, times, self.views.drain(..).map(panel).collect()))]
+    }
+
+    fn figures_of_a_line(&self, axis: &Axis, times: &[f64]) -> Vec<Figure> {
+        let (space, width) = (extent(axis), axis.points().min(MAP_PIXELS));
+        let curve = |values: &[f32]| -> Vec<(f64, f64)> {
+            let x = |pixel: usize| {
+                space.from + (space.to - space.from) * (pixel as f64 + 0.5) / width as f64
+            };
+            values.iter().enumerate().map(|(pixel, &value)| (x(pixel), value.into())).collect()
+        };
+        let ceiling = self.ceiling();
+        let (mut maps, mut ends, mut levels) = (
+            Vec::new(),
+            Chart::new("Density", axis.name()),
+            Chart::new("Potential at the start", axis.name()),
+        );
+        for view in &self.views {
+            let time = Extent::new("t", times[0], times[times.len() - 1]);
+            let mut map =
+                Panel::new(view.title.clone(), [time, space.clone()], [times.len(), width]);
+            let clipped: Vec<f32> = view.potential.iter().map(|v| v.min(ceiling)).collect();
+            map.frames = vec![view.frames.concat()];
+            map.overlay = (!clipped.is_empty() && self.hamiltonian.is_static())
+                .then(|| clipped.repeat(times.len()));
+            maps.push(map);
+            for (when, frame) in [("first", view.frames.first()), ("last", view.frames.last())] {
+                ends = ends.curve(
+                    format!("{} {when}", view.title).trim(),
+                    curve(frame.map_or(&[], Vec::as_slice)),
+                );
+            }
+            let shown = curve(&view.potential)
+                .into_iter()
+                .map(|(x, v)| (x, if v > ceiling.into() { f64::NAN } else { v }));
+            levels = levels.curve(if view.title.is_empty() { "V" } else { &view.title }, shown);
+        }
+        let has_potential = self.views.iter().flat_map(|view| &view.potential).any(|&v| v != 0.0);
+        let levels = levels.curve("energy", [space.from, space.to].map(|x| (x, self.energy)));
+        let map = (times.len() > 1).then(|| Figure::Film(Film::new("Density", Vec::new(), maps)));
+        map.into_iter()
+            .chain([Figure::Chart(ends)])
+            .chain(has_potential.then_some(Figure::Chart(levels)))
+            .collect()
+    }
+
+    /// The potential is shown up to here, so that high walls do not flatten what the state feels.
+    fn ceiling(&self) -> f32 {
+        let floor = self
+            .views
+            .iter()
+            .flat_map(|view| &view.potential)
+            .fold(f32::INFINITY, |low, &v| low.min(v));
+        let height = self.energy as f32 - floor;
+        if height > 0.0 { floor + 2.5 * height } else { f32::INFINITY }
+    }
+}
+
+/// From the outer edge of the first cell to that of the last.
+fn extent(axis: &Axis) -> Extent {
+    Extent::new(
+        axis.name(),
+        axis.node(0) - axis.spacing() / 2.0,
+        axis.node(axis.points() - 1) + axis.spacing() / 2.0,
+    )
+}
+
+/// The mean of `value` over each pixel of the line or plane through the point `origin`.
+fn pixels(grid: &Grid, axes: &[usize], origin: usize, value: impl Fn(usize) -> f64) -> Vec<f32> {
+    let most = if axes.len() == 1 { MAP_PIXELS } else { FRAME_PIXELS };
+    let cells = |axis: Option<&usize>| {
+        let (points, stride) =
+            axis.map_or((1, 0), |&axis| (grid.axes()[axis].points(), grid.stride(axis)));
+        let count = points.min(most);
+        (0..count).map(move |pixel| {
+            (pixel * points / count..(pixel + 1) * points / count).map(move |node| node * stride)
+        })
+    };
+    let columns: Vec<_> = cells(axes.get(1)).collect();
+    let mut means = Vec::new();
+    for rows in cells(axes.first()) {
+        means.extend(columns.iter().map(|columns| {
+            let sum: f64 = rows
+                .clone()
+                .map(|row| columns.clone().map(|column| value(origin + row + column)).sum::<f64>())
+                .sum();
+            (sum / (rows.len() * columns.len()) as f64) as f32
+        }));
+    }
+    means
+}

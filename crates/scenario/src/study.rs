@@ -1,0 +1,77 @@
+//! Convergence studies: how the answer changes as the step or the grid is refined.
+
+use propagant::Outcome;
+use propagant::record::Value;
+
+use crate::Plan;
+use crate::failure::{Failure, Result};
+use crate::plan::Monitor;
+
+/// A series of ever finer runs.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Study {
+    /// The method, with its composition.
+    pub method: String,
+    /// The runs, from coarse to fine.
+    pub levels: Vec<Level>,
+}
+
+/// One run of a [`Study`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Level {
+    /// The number of points along each axis.
+    pub points: Vec<usize>,
+    /// Its steps and cost.
+    pub outcome: Outcome,
+    /// Its distance from the next finer run: of the final states, relative to their norm, when the
+    /// step is refined; the largest among the results when the grid is.
+    pub error: f64,
+    /// The order that this error and the one before show.
+    pub order: Option<f64>,
+}
+
+impl Study {
+    /// Adds a level that is twice as fine as the last.
+    pub(crate) fn push(&mut self, points: Vec<usize>, outcome: Outcome, error: f64) {
+        let order = self
+            .levels
+            .last()
+            .map(|last| (last.error / error).log2())
+            .filter(|order| order.is_finite());
+        self.levels.push(Level { points, outcome, error, order });
+    }
+}
+
+pub(crate) fn refine_grid(plan: &Plan, levels: usize, monitor: Monitor<'_>) -> Result<Study> {
+    let resolution = plan.job.resolution();
+    if resolution.is_empty() {
+        return Err(Failure::refusal("this scenario has no grid to refine", "refine its step"));
+    }
+    let points = |level: usize| resolution.iter().map(move |(_, points)| points << level);
+    let mut coarse = plan.run_with(&mut *monitor)?;
+    let mut study = Study { method: coarse.method_in_full(), levels: Vec::new() };
+    for level in 0..levels {
+        let mut keys = resolution.iter().zip(points(level + 1));
+        let finer = keys.try_fold(plan.scenario.clone(), |scenario, ((key, _), points)| {
+            scenario.set(&format!("{key}={points}"))
+        })?;
+        let fine = finer.plan()?.run_with(&mut *monitor)?;
+        let changes = coarse.results.iter().zip(&fine.results).map(|(a, b)| distance(&a.1, &b.1));
+        study.push(points(level).collect(), coarse.outcome, changes.fold(0.0, f64::max));
+        coarse = fine;
+    }
+    Ok(study)
+}
+
+fn distance(a: &Value, b: &Value) -> f64 {
+    match (a, b) {
+        (Value::Real(a), Value::Real(b)) => (a - b).abs(),
+        (Value::Complex(a), Value::Complex(b)) => (a - b).norm(),
+        (Value::List(a), Value::List(b)) => {
+            a.iter().zip(b).map(|(a, b)| distance(a, b)).fold(0.0, f64::max)
+        }
+        _ => f64::INFINITY,
+    }
+}

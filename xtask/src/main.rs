@@ -1,0 +1,33 @@
+//! `cargo xtask`: verification and benchmarks.
+
+mod bench;
+mod verify;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+use propagant_benches::Result;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Measure the order and the invariants of every registered method
+    Verify(verify::Options),
+    /// Time the workloads, and print one JSON line for each
+    Bench(bench::Options),
+}
+
+fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the workspace")
+}
+
+fn main() -> ExitCode {
+    let outcome: Result<()> = match Task::parse() {
+        Task::Verify(options) => verify::run(&options),
+        Task::Bench(options) => bench::run(&options),
+    };
+    outcome
+        .inspect_err(|error| eprintln!("{error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,130 @@
+//! Holds every registered method to its declared order and invariants.
+
+mod ladder;
+mod spin;
+mod wave;
+
+use std::process::Command;
+
+use propagant::composition::Composer;
+use propagant::conformance::Report;
+use propagant::schrodinger::Splitting;
+use propagant::{Method, Need};
+use propagant_benches::Result;
+use propagant_scenario::{Recipe, registry};
+use rayon::prelude::*;
+
+use self::ladder::Ladder;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Only the methods with this text in a name or in their family
+    filter: Option<String>,
+    /// Then run the slow acceptance cases too
+    #[arg(long)]
+    slow: bool,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let filter = options.filter.as_deref().unwrap_or_default();
+    let matches = |(method, recipe): &&(Method, Recipe)| {
+        method.names().chain([recipe.family()]).any(|name| name.contains(filter))
+    };
+    let chosen: Vec<_> = registry().iter().filter(matches).collect();
+    if chosen.is_empty() {
+        return Err(format!("no method matches `{filter}`; `propagant methods` lists them").into());
+    }
+    let reports: Vec<_> =
+        chosen.par_iter().map(|(method, recipe)| verify(method, recipe)).collect();
+    println!("{:<24} {:>5}  {:<7} measured", "method", "order", "verdict");
+    let mut failed = 0;
+    for ((method, _), report) in chosen.iter().zip(reports) {
+        let passed = report.as_ref().is_ok_and(Report::passed);
+        failed += usize::from(!passed);
+        let order = method.order.map_or("-".into(), |order| order.to_string());
+        let measured = report.map_or_else(|error| error.to_string(), |report| report.to_string());
+        println!(
+            "{:<24} {order:>5}  {:<7} {measured}",
+            method.id,
+            if passed { "ok" } else { "MISS" }
+        );
+    }
+    println!("{} passed, {failed} failed", chosen.len() - failed);
+    if failed > 0 {
+        return Err("some methods miss their claims".into());
+    }
+    if options.slow { run_slow_cases() } else { Ok(()) }
+}
+
+/// Runs the conformance suite on the reference problem that suits the method.
+fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
+    Ok(match recipe {
+        Recipe::Splitting(splitting) => {
+            wave::suite().check(method, &mut splitting.stepper(&wave::hamiltonian(), None)?)?
+        }
+        Recipe::Composition(scheme) if method.needs.contains(&Need::Nystrom) => wave::suite()
+            .check(
+                method,
+                &mut Splitting::for_scheme(scheme).stepper(&wave::hamiltonian(), Some(scheme))?,
+            )?,
+        Recipe::Composition(scheme) => {
+            let ladder = Ladder::for_order(method.order.unwrap_or(0));
+            let mut report = ladder
+                .suite()
+                .check(&method.keeps(&[]), &mut Composer::new(ladder.flows(), scheme)?)?;
+            let kept = spin::suite().invariants(
+                method,
+                &mut Composer::new(spin::flows(), scheme)?,
+                Some(20),
+            )?;
+            report.checks.extend(kept.checks);
+            report
+        }
+        _ => {
+            return Err(format!("the family `{}` has no reference problem", recipe.family()).into());
+        }
+    })
+}
+
+fn run_slow_cases() -> Result<()> {
+    let mut cargo = Command::new(std::env::var("CARGO").unwrap_or("cargo".into()));
+    cargo.current_dir(crate::workspace()).args([
+        "test",
+        "--workspace",
+        "--tests",
+        "--",
+        "--ignored",
+    ]);
+    if cargo.status()?.success() { Ok(()) } else { Err("a slow case failed".into()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use propagant::composition::Scheme;
+
+    use super::*;
+
+    #[test]
+    fn every_registered_method_keeps_its_claims() {
+        run(&Options { filter: None, slow: false }).unwrap();
+    }
+
+    #[test]
+    fn a_method_with_one_weight_disturbed_fails() {
+        for name in ["suzuki-4", "kahan-li-8", "sofroniou-spaletta-10"] {
+            let Ok((method, Recipe::Composition(scheme))) = registry().find(name) else {
+                panic!("{name}")
+            };
+            let mut weights = scheme.weights().unwrap().to_vec();
+            weights[1] += 1e-5;
+            // Rescaled, it still covers the step, and only the order can give it away.
+            let weights: Vec<_> = weights.iter().map(|weight| weight / (1.0 + 1e-5)).collect();
+            let disturbed = Recipe::Composition(Scheme::from_weights(&weights, None).unwrap());
+            let order = verify(method, &disturbed).unwrap().checks.remove(0);
+            assert!(
+                !order.passed && order.measured < f64::from(scheme.order()) - 1.0,
+                "{name}: {order:?}"
+            );
+        }
+    }
+}
