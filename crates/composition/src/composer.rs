@@ -1,5 +1,7 @@
 //! The one stepper that applies a scheme to a problem.
 
+use std::fmt::Display;
+
 use propagant_core::{Error, Result, Span, Split, Stage, Stepper, Work};
 
 use crate::scheme::Form;
@@ -80,18 +82,7 @@ impl<P: Split> Composer<P> {
 
     /// Applies `scheme` with the `parts` in this order, from the outermost to the innermost.
     pub fn nested(split: P, scheme: &Scheme, parts: &[usize]) -> Result<Self> {
-        let count = split.parts();
-        if parts.len() != count || !(0..count).all(|part| parts.contains(&part)) {
-            let cure = format!("name each of the {count} parts once, counting from 0");
-            return Err(Error::invalid("parts", format!("{parts:?}"), cure));
-        }
-        if split.clock() >= count {
-            return Err(Error::invalid(
-                "the clock",
-                split.clock(),
-                format!("name one of the {count} parts"),
-            ));
-        }
+        require_parts(&split, parts)?;
         require_nystrom(&split, scheme, parts)?;
         require_base_order(scheme, 2)?;
         let clock = split.clock();
@@ -102,6 +93,24 @@ impl<P: Split> Composer<P> {
         Self::assemble(split, scheme, kernel, |weights| {
             sequence(Product::composition(weights, parts))
         })
+    }
+
+    /// Like [`nested`](Self::nested), but each symmetric step of a composition freezes the parts
+    /// other than the clock at its own midpoint. The order is the same, and no flows merge.
+    pub fn at_midpoints(split: P, scheme: &Scheme, parts: &[usize]) -> Result<Self> {
+        require_parts(&split, parts)?;
+        require_base_order(scheme, 2)?;
+        let (clock, strang) = (split.clock(), Scheme::strang().product(parts));
+        let sequence = |weights: &[f64]| {
+            let flows = weights.iter().flat_map(|weight| strang.factors().iter().map(move |f| (f.part, f.coefficient * weight)));
+            let mut sequence = Sequence::new(flows, clock, false);
+            for (stages, weight) in sequence.stages.chunks_mut(strang.factors().len()).zip(weights) {
+                let middle = stages[0].time + weight / 2.0;
+                stages.iter_mut().filter(|stage| stage.part != clock).for_each(|stage| stage.time = middle);
+            }
+            sequence
+        };
+        Self::assemble(split, scheme, sequence(require_weights(scheme)?), sequence)
     }
 
     /// The problem.
@@ -120,8 +129,7 @@ impl<P: Split> Composer<P> {
             .iter()
             .any(|stage| stage.duration < 0.0 && !split.runs_backwards(stage.part))
         {
-            return Err(Error::unsuitable(
-                format!("the composition `{}`", scheme.name),
+            return Err(unsuitable(scheme,
                 "has negative stages, and an absorber, loss or diffusion grows when it runs backwards",
                 "use `strang` or `mclachlan-2`, whose stages are all positive",
             ));
@@ -140,20 +148,9 @@ impl<P: Split> Composer<P> {
 impl<S: Stepper> Composer<Substeps<S>> {
     /// Applies `scheme` to a symmetric step, which need not be made of exact flows.
     pub fn over(base: S, scheme: &Scheme) -> Result<Self> {
-        let refuse = |reason, cure| {
-            Error::unsuitable(format!("the composition `{}`", scheme.name), reason, cure)
-        };
-        let Some(weights) = scheme.weights() else {
-            return Err(refuse(
-                "is a splitting, which needs exact flows",
-                "use a composition such as `suzuki-4`",
-            ));
-        };
+        let weights = require_weights(scheme)?;
         if !base.is_symmetric() {
-            return Err(refuse(
-                "needs a symmetric step, and this one is not",
-                "compose a symmetric method",
-            ));
+            return Err(unsuitable(scheme, "needs a symmetric step, and this one is not symmetric", "compose a symmetric method"));
         }
         let base_order = base.order().unwrap_or(u32::MAX);
         require_base_order(scheme, base_order)?;
@@ -164,10 +161,30 @@ impl<S: Stepper> Composer<Substeps<S>> {
     }
 }
 
+fn unsuitable(scheme: &Scheme, reason: impl Display, cure: impl Display) -> Error {
+    Error::unsuitable(format!("the composition `{}`", scheme.name), reason, cure)
+}
+
+fn require_parts<P: Split>(split: &P, parts: &[usize]) -> Result<()> {
+    let count = split.parts();
+    if parts.len() != count || !(0..count).all(|part| parts.contains(&part)) {
+        let cure = format!("name each of the {count} parts once, counting from 0");
+        return Err(Error::invalid("parts", format!("{parts:?}"), cure));
+    }
+    if split.clock() >= count {
+        return Err(Error::invalid("the clock", split.clock(), format!("name one of the {count} parts")));
+    }
+    Ok(())
+}
+
+fn require_weights(scheme: &Scheme) -> Result<&[f64]> {
+    let reason = "is a splitting, which needs exact flows and cannot be made of whole steps";
+    scheme.weights().ok_or_else(|| unsuitable(scheme, reason, "use a composition such as `suzuki-4`"))
+}
+
 fn require_base_order(scheme: &Scheme, order: u32) -> Result<()> {
     match scheme.form {
-        Form::Raised { from, .. } if from > order => Err(Error::unsuitable(
-            format!("the composition `{}`", scheme.name),
+        Form::Raised { from, .. } if from > order => Err(unsuitable(scheme,
             format!("was made for a step of order {from}, and this one has order {order}"),
             format!("raise it from order {order}"),
         )),

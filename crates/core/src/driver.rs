@@ -136,9 +136,13 @@ impl<'a, U: State> Driver<'a, U> {
         let fixed = schedule.steps().is_some();
         for (piece, legs) in schedule.pieces() {
             let mut step: Option<f64> = None;
+            let even = piece.duration() / legs.iter().map(|leg| leg.steps as f64).sum::<f64>();
             for leg in legs {
                 let started = Instant::now();
-                let h = leg.span.duration() / leg.steps as f64;
+                // Steps that differ only by rounding get the same bits, so that caches hit.
+                let is_even =
+                    (even * leg.steps as f64 - leg.span.duration()).abs() <= span.resolution();
+                let h = if is_even { even } else { leg.span.duration() / leg.steps as f64 };
                 if step.is_none_or(|step| fixed && (h - step).abs() > 1e-9 * h.abs()) {
                     stepper.restart(piece);
                     step = Some(h);

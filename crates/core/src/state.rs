@@ -4,6 +4,8 @@ use std::ops::{Deref, DerefMut};
 
 use crate::{Error, Result, Scalar, Space, kernels};
 
+const CACHE_LINE: usize = 64;
+
 /// Anything that can be advanced in time: a wave function, a set of fields, a particle.
 ///
 /// The driver and the error estimates need only to copy and to measure it.
@@ -34,7 +36,9 @@ impl<S: Scalar, const N: usize> State for [S; N] {
 /// A slice of real or complex numbers that knows its [`Space`].
 #[derive(Debug)]
 pub struct Vector<S> {
-    values: Vec<S>,
+    /// The values, after `padding` unused entries.
+    storage: Vec<S>,
+    padding: usize,
     space: Space,
 }
 
@@ -42,12 +46,16 @@ impl<S: Scalar> Vector<S> {
     /// These values as a member of `space`.
     pub fn new(space: &Space, values: Vec<S>) -> Result<Self> {
         Error::require_size("the state", space.dimension(), values.len())?;
-        Ok(Self { values, space: space.clone() })
+        Ok(Self { storage: values, padding: 0, space: space.clone() })
     }
 
-    /// The zero of `space`.
+    /// The zero of `space`. It starts on a cache line, as clones do, which wide loads repay.
     pub fn zeros(space: &Space) -> Self {
-        Self { values: bytemuck::zeroed_vec(space.dimension()), space: space.clone() }
+        let mut storage: Vec<S> =
+            bytemuck::zeroed_vec(space.dimension() + CACHE_LINE / size_of::<S>());
+        let padding = storage.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<S>();
+        storage.truncate(padding + space.dimension());
+        Self { storage, padding, space: space.clone() }
     }
 
     /// The space that measures this vector.
@@ -68,26 +76,30 @@ impl<S: Scalar> Vector<S> {
     }
 
     /// The values alone.
-    pub fn into_vec(self) -> Vec<S> {
-        self.values
+    pub fn into_vec(mut self) -> Vec<S> {
+        self.storage.drain(..self.padding);
+        self.storage
     }
 }
 
 /// The values in the Euclidean space.
 impl<S: Scalar> From<Vec<S>> for Vector<S> {
     fn from(values: Vec<S>) -> Self {
-        Self { space: Space::euclidean(values.len()), values }
+        Self { space: Space::euclidean(values.len()), storage: values, padding: 0 }
     }
 }
 
 impl<S: Scalar> Clone for Vector<S> {
     fn clone(&self) -> Self {
-        Self { values: self.values.clone(), space: self.space.clone() }
+        let mut copy = Self::zeros(&self.space);
+        copy.copy_from_slice(self);
+        copy
     }
 
     // The derived version would allocate.
     fn clone_from(&mut self, source: &Self) {
-        self.values.clone_from(&source.values);
+        self.storage.truncate(self.padding);
+        self.storage.extend_from_slice(source);
         self.space.clone_from(&source.space);
     }
 }
@@ -96,13 +108,13 @@ impl<S> Deref for Vector<S> {
     type Target = [S];
 
     fn deref(&self) -> &[S] {
-        &self.values
+        &self.storage[self.padding..]
     }
 }
 
 impl<S> DerefMut for Vector<S> {
     fn deref_mut(&mut self) -> &mut [S] {
-        &mut self.values
+        &mut self.storage[self.padding..]
     }
 }
 

@@ -274,7 +274,8 @@ impl Snapshot {
         }
     }
 
-    fn tables(&self) -> impl Iterator<Item = (f64, &[f64])> {
+    /// The tables that it sums, each with its weight.
+    pub fn tables(&self) -> impl Iterator<Item = (f64, &[f64])> {
         let terms = self.field.terms.iter().zip(&self.weights).zip(&self.buffers);
         terms.filter_map(|((term, &weight), buffer)| match &term.profile {
             Profile::Uniform(_) => None,

@@ -25,5 +25,7 @@ mod grid;
 
 pub use axis::{Axis, Nodes};
 pub use field::{Field, Snapshot, Unsteady};
-pub use fourier::{Action, Block, Fourier, Multiplier, Planes, Pointwise, Window, reference};
+pub use fourier::{
+    Action, Block, Diagonal, Fourier, Multiplier, Planes, Pointwise, Window, reference,
+};
 pub use grid::Grid;

@@ -1,10 +1,14 @@
 //! The kinetic and the potential flow, fused into sweeps.
 
 use propagant_core::{Error, Result, Span, Split, Stage, Work};
-use propagant_grid::{Action, Fourier, Multiplier};
+use propagant_grid::{Action, Diagonal, Fourier, Multiplier};
 
 use crate::phase::Phase;
 use crate::{Hamiltonian, WaveFunction};
+
+/// Reading a stored factor beats computing it only while all tables stay in the last-level cache.
+const TABLED_POINTS: usize = 1 << 20;
+const MOST_TABLES: usize = 40;
 
 /// A Hamiltonian as two exact flows, for a [`Composer`](propagant_composition::Composer).
 ///
@@ -17,6 +21,9 @@ pub struct SplitOperator {
     phase: Phase,
     /// For each axis, the factors of the kinetic flow that ends and of the one that begins.
     kinetic: Vec<[Multiplier; 2]>,
+    /// Room for potential flows that come again and again, and the axis and `τ` of those stored.
+    tables: Vec<Diagonal>,
+    stored: Vec<(usize, f64)>,
     work: Work,
 }
 
@@ -41,12 +48,33 @@ impl SplitOperator {
         let axes = 0..hamiltonian.grid.axes().len();
         let kinetic =
             axes.map(|axis| [fourier.multiplier(axis), fourier.multiplier(axis)]).collect();
+        let repeats =
+            hamiltonian.is_static() && hamiltonian.is_linear() && !hamiltonian.is_coupled();
+        let room = if repeats {
+            MOST_TABLES.min(TABLED_POINTS / hamiltonian.space().dimension())
+        } else {
+            0
+        };
+        let (tables, stored) =
+            ((0..room).map(|_| fourier.diagonal()).collect(), Vec::with_capacity(room));
         Ok(Self {
             hamiltonian: hamiltonian.clone(),
             fourier,
             phase,
             kinetic,
+            tables,
+            stored,
             work: Work::default(),
+        })
+    }
+
+    /// The table of the current potential flow, which is made now if there is room.
+    fn table(&mut self, axis: usize) -> Option<usize> {
+        let key = (axis, self.phase.tau);
+        self.stored.iter().position(|&stored| stored == key).or_else(|| {
+            self.fourier.record(axis, &self.phase, self.tables.get_mut(self.stored.len())?);
+            self.stored.push(key);
+            Some(self.stored.len() - 1)
         })
     }
 
@@ -65,6 +93,9 @@ impl SplitOperator {
             self.phase.potential.set(stage.time)?;
             self.phase.tau = stage.duration / hbar;
         }
+        let table = potential.and_then(|_| self.table(axis));
+        let middle = table
+            .map_or(Action::Pointwise(&self.phase), |index| Action::Scale(&self.tables[index]));
         let rate = -self.hamiltonian.stiffness(axis) / hbar;
         let [before, after] = &mut self.kinetic[axis];
         let [before, after] =
@@ -72,11 +103,7 @@ impl SplitOperator {
                 multiplier.set_chirp(rate * duration?);
                 Some(Action::Multiply(multiplier))
             });
-        self.fourier.sweep(
-            axis,
-            [before, potential.map(|_| Action::Pointwise(&self.phase)), after],
-            state,
-        );
+        self.fourier.sweep(axis, [before, potential.map(|_| middle), after], state);
         Ok(())
     }
 }
@@ -125,6 +152,7 @@ impl Split for SplitOperator {
 
     fn enter(&mut self, piece: Span) {
         self.phase.potential.piece = Some(piece);
+        self.stored.clear();
     }
 
     fn work(&self) -> Work {

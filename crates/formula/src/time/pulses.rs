@@ -41,8 +41,10 @@ impl Formula {
         for id in (0..timed.len()).filter(|&id| timed[id] && flattens(graph.nodes[id])) {
             let part = Self::from_roots(&graph.nodes, [id, ZERO], self.arity());
             let mut region: Vec<_> = point.iter().map(|&x| Interval::point(x)).collect();
-            let cells = resolve(span, |cell| {
-                region[time] = cell;
+            let cells = resolve(span, &part.switching_times(time, span), |cell| {
+                // Kept clear of the switches at its ends, a cell does not take a jump for a pulse.
+                let inset = span.resolution().min(cell.width() / 2.0);
+                region[time] = Interval::new(cell.low() + inset, cell.high() - inset);
                 part.real(&region)
             });
             times.extend(scale_changes(&graded(cells)));
@@ -53,17 +55,19 @@ impl Formula {
 
 /// Cells that cover `span`, on each of which the function passes through at most a quarter of its
 /// range. That range is itself an enclosure, and tightens as the cells shrink.
-fn resolve(span: Span, mut enclose: impl FnMut(Interval) -> Interval) -> Vec<Interval> {
+fn resolve(span: Span, switches: &[f64], mut enclose: impl FnMut(Interval) -> Interval) -> Vec<Interval> {
     let whole = Interval::new(span.start(), span.end());
     let shortest = (SHORTEST * whole.width()).max(span.resolution());
-    let mut cells = vec![(whole, enclose(whole))];
+    let edges = [&[whole.low()], switches, &[whole.high()]].concat();
+    let pieces = edges.windows(2).map(|pair| Interval::new(pair[0], pair[1]));
+    let mut cells: Vec<_> = pieces.map(|cell| (cell, enclose(cell))).collect();
     while cells.len() < MOST_CELLS {
         let finite = cells.iter().map(|cell| cell.1).filter(|values| values.width().is_finite());
         let range = finite.reduce(Interval::hull).map_or(0.0, Interval::width);
         let mut finer = Vec::new();
         for &(cell, values) in &cells {
             let rounding = 1e-12 * values.high().abs().min(values.low().abs());
-            // Where the function has overflowed throughout, there is nothing to resolve.
+            
             if values.width() > (range / 4.0).max(rounding) && cell.width() > shortest {
                 finer.extend(halves(cell).map(|half| (half, enclose(half))));
             } else {

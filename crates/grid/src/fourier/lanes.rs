@@ -53,7 +53,7 @@ impl Lanes for pulp::aarch64::Neon {}
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use std::arch::x86_64::{__m256d, __m512d, _MM_HINT_T0};
+    use std::arch::x86_64::{__m256d, __m512d, _MM_HINT_T1};
 
     use bytemuck::cast;
     use pulp::x86::{V3, V4};
@@ -85,7 +85,7 @@ mod x86 {
 
         #[inline(always)]
         fn prefetch(self, address: *const f64) {
-            self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());
+            self.sse._mm_prefetch::<_MM_HINT_T1>(address.cast());
         }
     }
 
@@ -120,7 +120,7 @@ mod x86 {
 
         #[inline(always)]
         fn prefetch(self, address: *const f64) {
-            self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());
+            self.sse._mm_prefetch::<_MM_HINT_T1>(address.cast());
         }
     }
 

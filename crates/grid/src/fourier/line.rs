@@ -7,6 +7,7 @@ use propagant_core::{Complex64, simd};
 use pulp::Arch;
 use rustfft::{Fft, FftPlanner};
 
+use super::ahead::Ahead;
 use super::lanes::{Lanes, width, with_lanes};
 use super::window::Windows;
 use super::{Multiplier, Planes, radix};
@@ -76,6 +77,7 @@ impl Line {
         multiplier: &Multiplier,
         block: &mut Planes<'_>,
         scratch: &mut [Complex64],
+        mut ahead: Ahead,
     ) {
         assert_eq!(multiplier.axis, self.axis, "the multiplier belongs to another axis");
         let factors = &multiplier.factors[..];
@@ -83,7 +85,7 @@ impl Line {
             match &self.kernel {
                 Kernel::Lanes(arch, plan) => with_lanes!(*arch, |lanes| {
                     for (re, im) in self.panels(lanes, re, im) {
-                        plan.multiply(lanes, factors, re, im);
+                        plan.multiply(lanes, factors, re, im, &mut ahead);
                     }
                 }),
                 Kernel::Library { forward, inverse } => simd::vectorized(

@@ -5,12 +5,17 @@
 //! transforms back as often as asked, and writes the block home. Since each multiplier sits between
 //! a forward and an inverse transform of its own axis, the modes never need to be put in order.
 
+mod ahead;
 mod butterfly;
+mod diagonal;
+mod gather;
+mod home;
 mod lanes;
 mod line;
 mod multiplier;
 mod radix;
 pub mod reference;
+mod runs;
 mod team;
 mod window;
 
@@ -19,6 +24,8 @@ use std::sync::OnceLock;
 use propagant_core::{Complex64, simd};
 use pulp::Arch;
 
+use self::ahead::Ahead;
+pub use self::diagonal::Diagonal;
 use self::line::Line;
 pub use self::multiplier::Multiplier;
 pub use self::team::Planes;
@@ -34,6 +41,11 @@ const PARALLEL_FROM: usize = 1 << 14;
 pub trait Pointwise: Sync {
     /// Applies it to the points of one block.
     fn apply(&self, block: Block<'_>);
+
+    /// The table over the grid that it reads first, which a sweep then fetches ahead of time.
+    fn table(&self) -> Option<&[f64]> {
+        None
+    }
 }
 
 /// Some points of the grid, in an order that only their [`Window`] knows. Entries that stand for no
@@ -58,6 +70,19 @@ pub enum Action<'a> {
     Multiply(&'a Multiplier),
     /// Act on each point.
     Pointwise(&'a dyn Pointwise),
+    /// Multiply each point by a stored factor.
+    Scale(&'a Diagonal),
+}
+
+impl Action<'_> {
+    /// The memory that it will read for `window`.
+    fn ahead(&self, window: &Window) -> Option<Ahead> {
+        match self {
+            Self::Multiply(_) => None,
+            Self::Pointwise(pointwise) => pointwise.table().map(|table| Ahead::of(table, *window)),
+            Self::Scale(diagonal) => Some(diagonal.ahead(window.index())),
+        }
+    }
 }
 
 /// Plans and scratch space for sweeps over states on one grid. Sweeps allocate nothing.
@@ -103,6 +128,29 @@ impl Fourier {
         Multiplier::new(axis, modes.map(|mode| self.grid.axes()[axis].wavenumber(mode)).collect())
     }
 
+    /// Room for one factor at each point of each component.
+    pub fn diagonal(&self) -> Diagonal {
+        let numbers =
+            self.lines.iter().map(|line| line.windows().count() * line.block_size()).max();
+        Diagonal::new(2 * self.components * numbers.unwrap_or(0))
+    }
+
+    /// Stores in `diagonal` what `pointwise` does, for sweeps along `axis`. It must be linear, and
+    /// must not mix the components.
+    pub fn record(&mut self, axis: usize, pointwise: &dyn Pointwise, diagonal: &mut Diagonal) {
+        let (line, planes) = (&self.lines[axis], 2 * self.components);
+        diagonal.clear(axis, planes * line.block_size());
+        for window in (0..line.windows().count()).map(|index| line.windows().get(index)) {
+            let (mut state, spare, scratch) = self.team.leader().divide(planes, window.size());
+            for (re, im) in state.pairs() {
+                re.fill(1.0);
+                im.fill(0.0);
+            }
+            pointwise.apply(Block { state: state.reborrow(), spare, scratch, window: &window });
+            diagonal.push(&mut state);
+        }
+    }
+
     /// Applies the `actions` that are there to `state`, in order, in one pass over memory.
     ///
     /// # Panics
@@ -119,13 +167,22 @@ impl Fourier {
             "the state does not fit the plan"
         );
         let (line, planes) = (&self.lines[axis], 2 * self.components);
-        window::share(&mut self.team, line.windows(), state, |mut home, worker| {
+        home::share(&mut self.team, line.windows(), state, |mut home, worker| {
             let window = home.window();
             let (mut state, mut spare, scratch) = worker.divide(planes, window.size());
             home.read(&mut state);
+            // While a transform computes, the memory fetches what is needed next.
+            let table = actions.iter().flatten().skip(1).find_map(|action| action.ahead(&window));
+            let mut ahead = table.into_iter().chain([home.ahead()]);
             for action in actions.into_iter().flatten() {
                 match action {
-                    Action::Multiply(multiplier) => line.multiply(multiplier, &mut state, scratch),
+                    Action::Multiply(multiplier) => line.multiply(
+                        multiplier,
+                        &mut state,
+                        scratch,
+                        ahead.next().unwrap_or(Ahead::NOTHING),
+                    ),
+                    Action::Scale(diagonal) => diagonal.apply(axis, window.index(), &mut state),
                     Action::Pointwise(pointwise) => {
                         let (state, spare) = (state.reborrow(), spare.reborrow());
                         pointwise.apply(Block { state, spare, scratch, window: &window });
@@ -147,10 +204,10 @@ impl Fourier {
             "a state does not fit the plan"
         );
         let (line, planes) = (&self.lines[multiplier.axis], 2 * self.components);
-        window::share(&mut self.team, line.windows(), y, |mut home, worker| {
+        home::share(&mut self.team, line.windows(), y, |mut home, worker| {
             let (mut state, _, scratch) = worker.divide(planes, home.window().size());
             home.window().read(&x, &mut state);
-            line.multiply(multiplier, &mut state, scratch);
+            line.multiply(multiplier, &mut state, scratch, Ahead::of(x, home.window().next()));
             home.write::<true>(&mut state);
         });
     }

@@ -4,10 +4,10 @@
 
 use std::f64::consts::TAU;
 
-use propagant_core::Complex64;
-use pulp::Simd;
-
+use super::ahead::Ahead;
 use super::butterfly::{Pack, transform};
+use super::lanes::Lanes;
+use propagant_core::Complex64;
 
 /// Segments of at most this many vectors stay in the first-level cache.
 const CACHED: usize = 128;
@@ -45,13 +45,13 @@ enum Kind {
 
 /// Calls `$pass::<_, R>` with the radix as a constant.
 macro_rules! with_radix {
-    ($radix:expr, $pass:ident $arguments:tt) => {
+    ($radix:expr, $pass:ident $(<$way:literal>)? ($($argument:expr),*)) => {
         match $radix {
-            2 => $pass::<_, 2> $arguments,
-            3 => $pass::<_, 3> $arguments,
-            4 => $pass::<_, 4> $arguments,
-            5 => $pass::<_, 5> $arguments,
-            _ => $pass::<_, 8> $arguments,
+            2 => $pass::<_, 2 $(, $way)?>($($argument),*),
+            3 => $pass::<_, 3 $(, $way)?>($($argument),*),
+            4 => $pass::<_, 4 $(, $way)?>($($argument),*),
+            5 => $pass::<_, 5 $(, $way)?>($($argument),*),
+            _ => $pass::<_, 8 $(, $way)?>($($argument),*),
         }
     };
 }
@@ -104,31 +104,37 @@ impl Plan {
 
     /// Transforms, multiplies by `factors` (in the order of [`mode`](Self::mode)), and goes back.
     #[inline(always)]
-    pub fn multiply<L: Simd>(
+    pub fn multiply<L: Lanes>(
         &self,
         lanes: L,
         factors: &[Complex64],
         re: &mut [L::f64s],
         im: &mut [L::f64s],
+        ahead: &mut Ahead,
     ) {
         for pass in &self.passes {
             let (level, range) = (&self.levels[pass.level], pass.start..pass.start + pass.length);
             let (re, im) = (&mut re[range.clone()], &mut im[range.clone()]);
             match pass.kind {
-                Kind::Forward => with_radix!(level.radix, forward(lanes, level, re, im)),
+                Kind::Forward => {
+                    with_radix!(level.radix, level_pass<false>(lanes, level, re, im, ahead))
+                }
                 Kind::Turn => with_radix!(level.radix, turn(lanes, &factors[range], re, im)),
-                Kind::Inverse => with_radix!(level.radix, inverse(lanes, level, re, im)),
+                Kind::Inverse => {
+                    with_radix!(level.radix, level_pass<true>(lanes, level, re, im, ahead))
+                }
             }
         }
     }
 
     /// The forward transform alone.
     #[inline(always)]
-    pub fn forward<L: Simd>(&self, lanes: L, re: &mut [L::f64s], im: &mut [L::f64s]) {
+    pub fn forward<L: Lanes>(&self, lanes: L, re: &mut [L::f64s], im: &mut [L::f64s]) {
         for level in &self.levels {
             with_radix!(
-                level.radix,
-                forward(lanes, level, &mut re[..self.length], &mut im[..self.length])
+                level.radix, level_pass<false>(lanes, level, &mut re[..self.length], &mut im[..self.length], &mut {
+                    Ahead::NOTHING
+                })
             );
         }
     }
@@ -141,84 +147,94 @@ fn root_of_unity(power: usize, order: usize) -> Complex64 {
     Complex64::cis(-TAU * rest / (4 * order) as f64) * (-Complex64::I).powu(quarters as u32)
 }
 
+/// One level of butterflies. With the real and imaginary parts swapped and the twiddles first, the
+/// forward arithmetic runs backwards.
 #[inline(always)]
-fn forward<L: Simd, const R: usize>(
+fn level_pass<L: Lanes, const R: usize, const INVERSE: bool>(
     lanes: L,
     level: &Level,
     re: &mut [L::f64s],
     im: &mut [L::f64s],
+    ahead: &mut Ahead,
 ) {
-    butterflies::<L, R>(
-        lanes,
-        level,
-        re,
-        im,
-        #[inline(always)]
-        |x, twiddles| {
-            transform(x);
-            for k in 1..R {
-                x[k] = x[k] * twiddles[k - 1];
-            }
-        },
-    );
-}
-
-/// With the real and imaginary parts swapped, the forward arithmetic runs backwards.
-#[inline(always)]
-fn inverse<L: Simd, const R: usize>(
-    lanes: L,
-    level: &Level,
-    re: &mut [L::f64s],
-    im: &mut [L::f64s],
-) {
-    butterflies::<L, R>(
-        lanes,
-        level,
-        im,
-        re,
-        #[inline(always)]
-        |x, twiddles| {
-            for k in 1..R {
-                x[k] = x[k] * twiddles[k - 1];
-            }
-            transform(x);
-        },
-    );
+    let (re, im) = if INVERSE { (im, re) } else { (re, im) };
+    // With a constant stride the addresses cost nothing.
+    *ahead = match level.stride {
+        8 => butterflies::<L, R, INVERSE>(lanes, 8, &level.twiddles, re, im, *ahead),
+        32 if R == 4 => butterflies::<L, R, INVERSE>(lanes, 32, &level.twiddles, re, im, *ahead),
+        64 if R == 8 => butterflies::<L, R, INVERSE>(lanes, 64, &level.twiddles, re, im, *ahead),
+        stride => butterflies::<L, R, INVERSE>(lanes, stride, &level.twiddles, re, im, *ahead),
+    };
 }
 
 #[inline(always)]
-fn butterflies<L: Simd, const R: usize>(
+fn butterflies<L: Lanes, const R: usize, const INVERSE: bool>(
     lanes: L,
-    level: &Level,
+    stride: usize,
+    twiddles: &[Complex64],
     re: &mut [L::f64s],
     im: &mut [L::f64s],
-    work: impl Fn(&mut [Pack<L>; R], &[Complex64]),
-) {
-    let (stride, zero) = (level.stride, lanes.splat_f64s(0.0));
+    mut ahead: Ahead,
+) -> Ahead {
+    let twiddles = &twiddles[..stride * (R - 1)];
     for (re, im) in re.chunks_exact_mut(R * stride).zip(im.chunks_exact_mut(R * stride)) {
-        for (j, twiddles) in (0..stride).zip(level.twiddles.chunks_exact(R - 1)) {
-            let mut x = [Pack { lanes, re: zero, im: zero }; R];
-            for (k, x) in x.iter_mut().enumerate() {
-                // SAFETY: j < stride and k < R, and both chunks have R·stride entries.
-                unsafe {
-                    (x.re, x.im) =
-                        (*re.get_unchecked(j + k * stride), *im.get_unchecked(j + k * stride))
-                };
-            }
-            work(&mut x, twiddles);
-            for (k, x) in x.iter().enumerate() {
-                // SAFETY: the same indices as above.
-                unsafe {
-                    (*re.get_unchecked_mut(j + k * stride), *im.get_unchecked_mut(j + k * stride)) =
-                        (x.re, x.im)
-                };
-            }
+        // The first butterfly's twiddles are all 1.
+        butterfly::<L, R, INVERSE>(lanes, stride, 0, None, re, im);
+        for j in 1..stride {
+            // Over four passes this adds up to as many bytes as the lines hold.
+            ahead.fetch(lanes, R * size_of::<L::f64s>() / 2);
+            butterfly::<L, R, INVERSE>(
+                lanes,
+                stride,
+                j,
+                Some(&twiddles[j * (R - 1)..][..R - 1]),
+                re,
+                im,
+            );
         }
+    }
+    ahead
+}
+
+#[inline(always)]
+fn butterfly<L: Lanes, const R: usize, const INVERSE: bool>(
+    lanes: L,
+    stride: usize,
+    j: usize,
+    twiddles: Option<&[Complex64]>,
+    re: &mut [L::f64s],
+    im: &mut [L::f64s],
+) {
+    assert!(j < stride && stride <= re.len().min(im.len()) / R);
+    let mut x = [Pack { lanes, re: re[0], im: im[0] }; R];
+    for (k, x) in x.iter_mut().enumerate() {
+        // SAFETY: j + k·stride < R·stride, which the assertion holds within both slices.
+        unsafe {
+            (x.re, x.im) = (*re.get_unchecked(j + k * stride), *im.get_unchecked(j + k * stride))
+        };
+    }
+    if !INVERSE {
+        transform(&mut x);
+    }
+    if let Some(twiddles) = twiddles {
+        for k in 1..R {
+            x[k] = x[k] * twiddles[k - 1];
+        }
+    }
+    if INVERSE {
+        transform(&mut x);
+    }
+    for (k, x) in x.iter().enumerate() {
+        // SAFETY: the same indices as above.
+        unsafe {
+            (*re.get_unchecked_mut(j + k * stride), *im.get_unchecked_mut(j + k * stride)) =
+                (x.re, x.im)
+        };
     }
 }
 
 #[inline(always)]
-fn turn<L: Simd, const R: usize>(
+fn turn<L: Lanes, const R: usize>(
     lanes: L,
     factors: &[Complex64],
     re: &mut [L::f64s],

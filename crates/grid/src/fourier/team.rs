@@ -100,6 +100,10 @@ impl Team {
         }
     }
 
+    pub fn leader(&mut self) -> &mut Worker {
+        &mut self.workers[0]
+    }
+
     pub fn reserve(&mut self, numbers: usize) {
         for Worker { scratch, .. } in &mut self.workers {
             scratch.resize(numbers.max(scratch.len()), Complex64::ZERO);

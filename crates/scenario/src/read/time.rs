@@ -26,7 +26,9 @@ impl Timing {
         let span = end.blame(Span::new(start, end.real(scope)?))?;
         let mut builder = match (time.get("steps"), time.get("step")) {
             (Some(_), Some(step)) => {
-                return Err(step.refuse_key("both `steps` and `step` are given", "keep one of them"));
+                return Err(
+                    step.refuse_key("both `steps` and `step` are given", "keep one of them")
+                );
             }
             (Some(steps), None) => Schedule::builder(span).steps(steps.count(scope)?),
             (None, Some(step)) => Schedule::builder(span).step(step.real(scope)?),

@@ -103,14 +103,15 @@ fn memory(
     let block = (8.0 * longest).max(16_384.0).min(points) * 8.0 * (6.0 * surfaces + tables);
     let threads = if grid.axes().len() > 1 { rayon::current_num_threads() as f64 } else { 1.0 };
     let plans = 200.0 * grid.shape().iter().sum::<usize>() as f64 + threads * block;
+    // Stored potential flows, and the buffers of the report.
+    let caches = 24e6f64.min(1e3 * surfaces * points);
     let series = timing.samples.unwrap_or(0) as f64
         * (100.0 + 24.0 * (surfaces + 2.0 * observables as f64 + 4.0));
     Bytes(
         16.0 * surfaces * points * states
             + 8.0 * points * tables
-            + plans
-            + series
-            + pictures::MOST_BYTES.min(2e3 * points),
+            + plans + caches + series
+            + pictures::bytes(grid, surfaces as usize, timing.samples),
     )
 }
 

@@ -11,7 +11,15 @@ const MOST_FRAMES: usize = 64;
 /// With more surfaces than this, only their sum is shown.
 const MOST_PANELS: usize = 4;
 /// The memory that the frames can take.
-pub const MOST_BYTES: f64 = (4 * MOST_PANELS * MOST_FRAMES * FRAME_PIXELS * FRAME_PIXELS) as f64;
+pub fn bytes(grid: &Grid, surfaces: usize, samples: Option<usize>) -> f64 {
+    let side = grid.shape().into_iter().max().unwrap_or(0);
+    let (frames, pixels) = match grid.axes().len() {
+        1 => (MAP_PIXELS, 3 * side.min(MAP_PIXELS) * surfaces.min(MOST_PANELS)),
+        2 => (MOST_FRAMES, side.min(FRAME_PIXELS).pow(2) * surfaces.min(MOST_PANELS)),
+        _ => (MOST_FRAMES, side.min(FRAME_PIXELS).pow(2) * 3),
+    };
+    4.0 * (samples.unwrap_or(frames).min(frames) * pixels) as f64
+}
 
 /// A line or a plane of the grid, for some of the surfaces.
 struct View {

@@ -59,6 +59,10 @@ impl Pointwise for Phase {
     fn apply(&self, block: Block<'_>) {
         arch().dispatch(Application(self, block));
     }
+
+    fn table(&self) -> Option<&[f64]> {
+        self.potential.diagonal[0].tables().next().map(|(_, table)| table)
+    }
 }
 
 struct Application<'a>(&'a Phase, Block<'a>);
@@ -73,21 +77,28 @@ impl WithSimd for Application<'_> {
             Block { mut state, mut spare, scratch, window, .. },
         ) = self;
         let couplings = potential.couplings.iter().flat_map(|c| [&c.re, &c.im]);
-        let fields = potential
-            .diagonal
-            .iter()
-            .chain(couplings)
-            .chain(&potential.losses)
-            .chain(&potential.nonlinearity);
+        let fields = potential.diagonal.iter().chain(couplings).chain(&potential.losses);
         for (field, plane) in fields.zip(spare.each()) {
             field.gather(window, plane);
         }
         let (mut diagonal, mut rest) = spare.split(potential.diagonal.len());
         let (couplings, mut rest) = rest.split(2 * potential.couplings.len());
         let (losses, mut interaction) = rest.split(potential.losses.len());
-        let lossy = !potential.losses.is_empty();
+        let (lossy, half_turns) = (!potential.losses.is_empty(), -tau * FRAC_1_PI);
 
-        for (g, density) in interaction.pairs() {
+        if let Some((nonlinearity, (g, density))) =
+            potential.nonlinearity.as_ref().zip(interaction.pairs().next())
+        {
+            if let (Some(g), 1, false) =
+                (nonlinearity.as_uniform(), potential.diagonal.len(), lossy)
+            {
+                // The usual condensate needs no further pass over the block.
+                for (re, im) in state.pairs() {
+                    scalar::rotate_interacting::<S>(diagonal.get(0), g, half_turns, re, im);
+                }
+                return;
+            }
+            nonlinearity.gather(window, g);
             density.fill(0.0);
             for (surface, (re, im)) in state.pairs().enumerate() {
                 let loss = if lossy { Some((losses.get(surface), 2.0 * tau)) } else { None };
@@ -98,7 +109,6 @@ impl WithSimd for Application<'_> {
             }
         }
 
-        let half_turns = -tau * FRAC_1_PI;
         match form {
             Form::Uncoupled => {
                 for (surface, (re, im)) in state.pairs().enumerate() {

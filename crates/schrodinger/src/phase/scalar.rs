@@ -19,6 +19,21 @@ pub(super) fn rotate<S: Simd>(potential: &[f64], rate: f64, re: &mut [f64], im: 
     }
 }
 
+/// `ψ ← exp(iπ·rate·(V + g|ψ|²)) ψ`.
+#[inline(always)]
+pub(super) fn rotate_interacting<S: Simd>(
+    potential: &[f64],
+    g: f64,
+    rate: f64,
+    re: &mut [f64],
+    im: &mut [f64],
+) {
+    for ((re, im), &v) in re.iter_mut().zip(im).zip(potential) {
+        let level = mul_add::<S>(g, mul_add::<S>(*re, *re, *im * *im), v);
+        (*re, *im) = turned::<S>(*re, *im, sin_cos_pi::<S>(rate * level));
+    }
+}
+
 /// `ψ ← 2^(rate·W) ψ`.
 #[inline(always)]
 pub(super) fn damp<S: Simd>(loss: &[f64], rate: f64, re: &mut [f64], im: &mut [f64]) {

@@ -1,0 +1,262 @@
+//! The command as a user meets it: statuses, streams and files.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use ndarray::ArrayD;
+use propagant::Complex64;
+use serde_json::Value;
+use tempfile::TempDir;
+
+const SCENARIO: &str = r#"kind = "schrodinger"
+title = "</title><script>alert('é')</script>"
+
+[grid]
+x = { min = -10, max = 10, points = 64 }
+
+[hamiltonian]
+potential = "x^2/2"
+
+[initial]
+psi = "exp(-(x - 1)^2/2)"
+normalize = true
+
+[time]
+end = 2
+steps = 20
+samples = 5
+
+[method]
+name = "split-strang"
+
+[observe]
+"=1+1,\"<b>" = "x"
+"#;
+
+struct Session(TempDir);
+
+struct Reply {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+impl Session {
+    fn new() -> Self {
+        let session = Self(TempDir::new().unwrap());
+        fs::write(session.0.path().join("case.toml"), SCENARIO).unwrap();
+        session
+    }
+
+    fn call(&self, line: &str) -> Reply {
+        let output = Command::new(env!("CARGO_BIN_EXE_propagant"))
+            .args(line.split(' '))
+            .current_dir(self.0.path())
+            .output()
+            .unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Reply { status: output.status.code().unwrap(), out, err }
+    }
+
+    fn json(&self, line: &str) -> Value {
+        let reply = self.call(&format!("{line} --json"));
+        assert_eq!(reply.status, 0, "{}", reply.err);
+        serde_json::from_str(&reply.out).unwrap()
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn contents(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
+        let file = |path: &Path| {
+            (
+                path.file_name().unwrap().to_str().unwrap().to_owned(),
+                fs::read(path).unwrap_or_default(),
+            )
+        };
+        let mut files: Vec<_> = fs::read_dir(self.0.path().join(folder))
+            .unwrap()
+            .map(|entry| file(&entry.unwrap().path()))
+            .collect();
+        files.sort();
+        files
+    }
+}
+
+#[test]
+fn a_run_leaves_its_summary_series_state_scenario_and_report() {
+    let session = Session::new();
+    let summary = session.json("run case.toml --set time.steps=400 --out out");
+    assert_eq!(summary, serde_json::from_str::<Value>(&session.read("out/summary.json")).unwrap());
+    assert_eq!(
+        (&summary["format"], &summary["cost"]["steps"], &summary["error_estimate"]),
+        (&1.into(), &400.into(), &Value::Null)
+    );
+
+    let series = session.read("out/series.csv");
+    let last: Vec<f64> =
+        series.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+    assert_eq!((series.lines().count(), last[0]), (6, 2.0));
+    assert_eq!(summary["results"]["=1+1,\"<b>"], last[6]);
+    assert!((last[6] - 2f64.cos()).abs() < 1e-5, "the analytic mean");
+
+    let psi: ArrayD<Complex64> =
+        ndarray_npy::read_npy(session.0.path().join("out/psi.npy")).unwrap();
+    assert!((psi.iter().map(Complex64::norm_sqr).sum::<f64>() * 20.0 / 64.0 - 1.0).abs() < 1e-12);
+    assert_eq!(session.json("run out/scenario.toml --out again")["results"], summary["results"]);
+}
+
+#[test]
+fn users_text_stays_text() {
+    let session = Session::new();
+    session.json("run case.toml");
+    let page = session.read("results/case/report.html");
+    assert!(
+        !page.contains("<script>alert")
+            && !page.contains("\"<b>")
+            && page.contains("&lt;script&gt;alert(&#39;é")
+    );
+    assert!(!page.contains("http"), "the page needs nothing from outside");
+    assert!(
+        session
+            .read("results/case/series.csv")
+            .lines()
+            .next()
+            .unwrap()
+            .ends_with(r#","'=1+1,""<b>""#)
+    );
+}
+
+#[test]
+fn a_refused_or_failed_run_leaves_earlier_results_as_they_were() {
+    let session = Session::new();
+    session.json("run case.toml --out out");
+    let before = session.contents("out");
+    for (changes, status) in [
+        ("--set time.end=soon", 2),
+        ("--set hamiltonian.gain=true --set hamiltonian.absorber=-900", 1),
+    ] {
+        let reply = session.call(&format!("run case.toml --out out --json {changes}"));
+        assert_eq!((reply.status, reply.out.as_str()), (status, ""), "{}", reply.err);
+        assert!(session.contents("out") == before);
+    }
+    fs::create_dir(session.0.path().join("out/axis-y.npy")).unwrap();
+    let before = session.contents("out");
+    let reply = session.call("run case.toml --out out --set grid.y={min=0,max=1,points=4}");
+    assert!(
+        reply.status == 1 && reply.err.contains("axis-y.npy") && session.contents("out") == before,
+        "{}",
+        reply.err
+    );
+
+    assert_eq!(session.call("run case.toml --out case.toml/below").status, 2);
+    assert_eq!(session.call("run out/scenario.toml --out out --set time.end=1").status, 2);
+}
+
+#[test]
+fn a_3d_state_opens_in_paraview_and_does_not_outlive_its_run() {
+    let session = Session::new();
+    session.json("run case.toml --out out --set grid.y={min=0,max=1,points=2} --set grid.z={min=0,max=3,points=3}");
+    let bytes = fs::read(session.0.path().join("out/psi.vti")).unwrap();
+    let start = bytes.windows(6).position(|window| window == b"raw\">_").unwrap() + 6;
+    let head = String::from_utf8_lossy(&bytes[..start]);
+    assert!(
+        head.contains(r#"WholeExtent="0 63 0 1 0 2" Origin="-10 0 0" Spacing="0.3125 0.5 1""#),
+        "{head}"
+    );
+    let psi: ArrayD<Complex64> =
+        ndarray_npy::read_npy(session.0.path().join("out/psi.npy")).unwrap();
+    let entry = start + 8 + 16 * (30 + 64 * (1 + 2 * 2));
+    assert_eq!(bytes[entry..entry + 8], psi[[30, 1, 2]].re.to_le_bytes());
+
+    fs::write(session.0.path().join("out/mine.npy"), "keep").unwrap();
+    session.json("run case.toml --out out");
+    let names: Vec<_> = session.contents("out").into_iter().map(|file| file.0).collect();
+    assert_eq!(
+        names,
+        [
+            "axis-x.npy",
+            "mine.npy",
+            "psi.npy",
+            "report.html",
+            "scenario.toml",
+            "series.csv",
+            "summary.json"
+        ]
+    );
+}
+
+#[test]
+fn a_refusal_shows_the_line_and_the_column() {
+    let reply = Session::new().call("check case.toml --set hamiltonian.potential=x^2/2+sni(x)");
+    let lines: Vec<_> = reply.err.lines().collect();
+    let row = lines.iter().position(|line| line.starts_with("8 |")).unwrap();
+    assert_eq!(
+        (reply.status, lines[row].find("sni")),
+        (2, lines[row + 1].find('^')),
+        "{}",
+        reply.err
+    );
+    assert!(reply.err.contains("case.toml:8") && reply.err.contains("did you mean `sin`?"));
+}
+
+#[test]
+fn files_saved_on_windows_read_the_same() {
+    let session = Session::new();
+    let expected = session.json("run case.toml")["results"].clone();
+    let text = format!("\u{FEFF}{}", SCENARIO.replace('\n', "\r\n"));
+    for bytes in
+        [text.clone().into_bytes(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()]
+    {
+        fs::write(session.0.path().join("saved.toml"), bytes).unwrap();
+        assert_eq!(session.json("run saved.toml")["results"], expected);
+    }
+    fs::write(session.0.path().join("saved.toml"), b"kind = 1\n# \xC5ngstr\xF6m").unwrap();
+    assert!(session.call("run saved.toml").err.contains("not UTF-8 text at line 2"));
+}
+
+#[test]
+fn check_methods_and_example_compute_and_write_nothing() {
+    let session = Session::new();
+    let outline = session.json("check case.toml");
+    assert_eq!((&outline["method"], &outline["step"]), (&"split-vtv".into(), &0.1.into()));
+    let methods = session.json("methods");
+    assert!(
+        methods
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|method| method["id"] == "kahan-li-8" && method["order"] == 8)
+    );
+    assert!(session.call("example").out.contains("double-slit"));
+    assert!(session.call("example nia").err.contains("did you mean `nai`?"));
+    assert_eq!(session.contents(".").len(), 1);
+    fs::write(session.0.path().join("printed.toml"), session.call("example nai --print").out)
+        .unwrap();
+    assert_eq!(session.call("check printed.toml").status, 0);
+}
+
+#[test]
+fn converge_finds_the_order_of_the_step_and_the_error_of_the_grid() {
+    let session = Session::new();
+    let study = session.json("converge case.toml --set method.composition=suzuki-4 --levels 3");
+    assert!((study["levels"][2]["order"].as_f64().unwrap() - 4.0).abs() < 0.02, "{study}");
+    let study = session.json("converge case.toml --grid --set grid.x.points=24");
+    let errors = [0, 1].map(|level| study["levels"][level]["error"].as_f64().unwrap());
+    assert!(errors[0] > 1e-6 && errors[1] < 1e-11, "{study}");
+}
+
+#[test]
+fn the_number_of_threads_changes_no_bit() {
+    let session = Session::new();
+    let results = |threads| {
+        session.json(&format!(
+            "run case.toml --set grid.y={{min=-9,max=9,points=300}} --threads {threads}"
+        ))["results"]
+            .clone()
+    };
+    assert_eq!(results(1), results(3));
+}

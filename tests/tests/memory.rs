@@ -1,0 +1,92 @@
+//! What a run allocates. This file has one test, since the allocator is shared by all threads.
+#![allow(unsafe_code, reason = "counting needs an allocator")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use propagant_scenario::Scenario;
+
+struct Counting;
+
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+static LIVE: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+
+// SAFETY: every request goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        CALLS.fetch_add(1, Relaxed);
+        PEAK.fetch_max(LIVE.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE.fetch_sub(layout.size(), Relaxed);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+const CONDENSATE: &str = include_str!("../../benches/workloads/w1-3d.toml");
+
+fn scenario(changes: &[&str]) -> Scenario {
+    changes.iter().fold(Scenario::from_text("case", CONDENSATE), |scenario, change| {
+        scenario.set(change).unwrap()
+    })
+}
+
+/// The allocations of a whole run with this many steps.
+fn calls(changes: &[&str], steps: u32) -> usize {
+    let plan = scenario(changes)
+        .set("time.samples=2")
+        .unwrap()
+        .set(&format!("time.steps={steps}"))
+        .unwrap()
+        .plan()
+        .unwrap();
+    let mut last = 0;
+    let before = CALLS.load(Relaxed);
+    let monitor = |_| {
+        last = CALLS.load(Relaxed);
+        ControlFlow::Continue(())
+    };
+    plan.run_with(monitor).unwrap();
+    last - before
+}
+
+#[test]
+fn steps_allocate_nothing_and_a_condensate_takes_under_four_states() {
+    rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
+        let plan = scenario(&["time.steps=2"]).plan().unwrap();
+        plan.run().unwrap();
+        let (peak, state) = (PEAK.load(Relaxed) as f64, 16.0 * 128f64.powi(3));
+        assert!(peak < 3.0 * state, "{} states", peak / state);
+        assert!(
+            (1.0..1.6).contains(&(plan.outline().unwrap().memory.0 / peak)),
+            "the estimate is safe and close"
+        );
+
+        let small = ["grid.x.points=28", "grid.y.points=32", "grid.z.points=20"];
+        for case in [
+            &[][..],
+            &["hamiltonian.nonlinearity=0", "method.composition=morales-8-processed"],
+            &[
+                "hamiltonian.potential=\"x*sin(t) + exp(-(x - t)^2)*cos(y)\"",
+                "hamiltonian.absorber=\"z^2\"",
+            ],
+            &[
+                "initial.psi=[1, 0, 0]",
+                "hamiltonian.potential=[[0, \"x*t\", 0], [\"x*t\", 0, 1], [0, 1, \"y\"]]",
+            ],
+        ] {
+            let changes = [&small, case].concat();
+            calls(&changes, 1);
+            assert_eq!(calls(&changes, 2), calls(&changes, 12), "{case:?}");
+        }
+    });
+}

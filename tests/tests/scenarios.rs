@@ -1,0 +1,91 @@
+//! Whole scenario files: those with `# expect` lines, the gallery, and those in the manual.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use propagant_scenario::{Scenario, gallery, registry};
+use propagant_tests::*;
+use serde_json::Value;
+
+fn files(folder: &str, ending: &str) -> Vec<PathBuf> {
+    let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+    let paths: Vec<_> = entries
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|e| e == ending))
+        .collect();
+    assert!(!paths.is_empty());
+    paths
+}
+
+fn flatten(value: &Value) -> Vec<f64> {
+    value.as_array().map_or_else(
+        || vec![value.as_f64().unwrap()],
+        |items| items.iter().flat_map(flatten).collect(),
+    )
+}
+
+#[test]
+fn every_scenario_file_meets_its_expectations() {
+    for path in files("scenarios", "toml") {
+        let scenario = Scenario::read(&path).unwrap();
+        let outcome = scenario.plan().and_then(|plan| plan.run());
+        let expectations: Vec<_> =
+            scenario.text().lines().filter_map(|line| line.strip_prefix("# expect ")).collect();
+        assert!(!expectations.is_empty(), "{path:?}");
+        for expectation in expectations {
+            if let Some(word) = expectation.strip_prefix("refusal ") {
+                assert!(
+                    outcome.as_ref().is_err_and(
+                        |failure| failure.is_refusal() && failure.cause().contains(word)
+                    ),
+                    "{path:?}"
+                );
+                continue;
+            }
+            let (name, rest) = expectation.split_once(" = ").unwrap();
+            let (value, tolerance) = rest.split_once(" +- ").unwrap();
+            let record = outcome.as_ref().unwrap_or_else(|failure| panic!("{failure}"));
+            assert_result(
+                record,
+                name,
+                &flatten(&serde_json::from_str(value).unwrap()),
+                tolerance.parse().unwrap(),
+            );
+        }
+    }
+}
+
+#[test]
+fn every_example_runs_without_a_warning_and_has_pictures() {
+    for (name, title) in gallery::list() {
+        let record = gallery::example(name).unwrap().plan().unwrap().run().unwrap();
+        assert_eq!(record.warnings, [""; 0], "{name}");
+        assert!(!title.is_empty() && record.outcome.error_estimate.is_some());
+        assert!(propagant_report::page(&record).contains("<svg"), "{name}");
+    }
+}
+
+#[test]
+fn every_scenario_in_the_manual_runs() {
+    let mut count = 0;
+    for path in files("../docs", "md").into_iter().chain(files("..", "md")) {
+        let page = fs::read_to_string(&path).unwrap();
+        let blocks = page.split("```toml\n").skip(1).filter_map(|block| block.split("```").next());
+        for block in blocks.filter(|block| block.starts_with("kind = ")) {
+            assert_eq!(run(block, &[]).warnings, [""; 0], "{path:?}");
+            count += 1;
+        }
+    }
+    assert!(count >= 2);
+}
+
+#[test]
+fn the_manual_names_every_method() {
+    let page = include_str!("../../docs/methods.md");
+    let missing: Vec<_> = registry()
+        .iter()
+        .flat_map(|(method, _)| method.names())
+        .filter(|name| !page.contains(&format!("`{name}`")))
+        .collect();
+    assert_eq!(missing, [""; 0]);
+}
