@@ -102,11 +102,17 @@ impl<P: Split> Composer<P> {
         require_base_order(scheme, 2)?;
         let (clock, strang) = (split.clock(), Scheme::strang().product(parts));
         let sequence = |weights: &[f64]| {
-            let flows = weights.iter().flat_map(|weight| strang.factors().iter().map(move |f| (f.part, f.coefficient * weight)));
+            let flows = weights.iter().flat_map(|weight| {
+                strang.factors().iter().map(move |f| (f.part, f.coefficient * weight))
+            });
             let mut sequence = Sequence::new(flows, clock, false);
-            for (stages, weight) in sequence.stages.chunks_mut(strang.factors().len()).zip(weights) {
+            for (stages, weight) in sequence.stages.chunks_mut(strang.factors().len()).zip(weights)
+            {
                 let middle = stages[0].time + weight / 2.0;
-                stages.iter_mut().filter(|stage| stage.part != clock).for_each(|stage| stage.time = middle);
+                stages
+                    .iter_mut()
+                    .filter(|stage| stage.part != clock)
+                    .for_each(|stage| stage.time = middle);
             }
             sequence
         };
@@ -129,7 +135,8 @@ impl<P: Split> Composer<P> {
             .iter()
             .any(|stage| stage.duration < 0.0 && !split.runs_backwards(stage.part))
         {
-            return Err(unsuitable(scheme,
+            return Err(unsuitable(
+                scheme,
                 "has negative stages, and an absorber, loss or diffusion grows when it runs backwards",
                 "use `strang` or `mclachlan-2`, whose stages are all positive",
             ));
@@ -150,7 +157,11 @@ impl<S: Stepper> Composer<Substeps<S>> {
     pub fn over(base: S, scheme: &Scheme) -> Result<Self> {
         let weights = require_weights(scheme)?;
         if !base.is_symmetric() {
-            return Err(unsuitable(scheme, "needs a symmetric step, and this one is not symmetric", "compose a symmetric method"));
+            return Err(unsuitable(
+                scheme,
+                "needs a symmetric step, and this one is not symmetric",
+                "compose a symmetric method",
+            ));
         }
         let base_order = base.order().unwrap_or(u32::MAX);
         require_base_order(scheme, base_order)?;
@@ -172,19 +183,26 @@ fn require_parts<P: Split>(split: &P, parts: &[usize]) -> Result<()> {
         return Err(Error::invalid("parts", format!("{parts:?}"), cure));
     }
     if split.clock() >= count {
-        return Err(Error::invalid("the clock", split.clock(), format!("name one of the {count} parts")));
+        return Err(Error::invalid(
+            "the clock",
+            split.clock(),
+            format!("name one of the {count} parts"),
+        ));
     }
     Ok(())
 }
 
 fn require_weights(scheme: &Scheme) -> Result<&[f64]> {
     let reason = "is a splitting, which needs exact flows and cannot be made of whole steps";
-    scheme.weights().ok_or_else(|| unsuitable(scheme, reason, "use a composition such as `suzuki-4`"))
+    scheme
+        .weights()
+        .ok_or_else(|| unsuitable(scheme, reason, "use a composition such as `suzuki-4`"))
 }
 
 fn require_base_order(scheme: &Scheme, order: u32) -> Result<()> {
     match scheme.form {
-        Form::Raised { from, .. } if from > order => Err(unsuitable(scheme,
+        Form::Raised { from, .. } if from > order => Err(unsuitable(
+            scheme,
             format!("was made for a step of order {from}, and this one has order {order}"),
             format!("raise it from order {order}"),
         )),

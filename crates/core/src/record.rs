@@ -173,6 +173,8 @@ pub struct Film {
     pub title: String,
     /// The time of each frame. It is empty for a still picture.
     pub times: Vec<f64>,
+    /// A sentence to put under it.
+    pub note: String,
     /// The panels.
     pub panels: Vec<Panel>,
 }
@@ -180,7 +182,7 @@ pub struct Film {
 impl Film {
     /// A film whose panels each have a frame for each of `times`, or one frame if there are none.
     pub fn new(title: impl Into<String>, times: Vec<f64>, panels: Vec<Panel>) -> Self {
-        Self { title: title.into(), times, panels }
+        Self { title: title.into(), times, note: String::new(), panels }
     }
 }
 

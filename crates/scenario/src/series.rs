@@ -66,6 +66,15 @@ impl Series {
         }))
     }
 
+    /// The modulus of a complex value, whose phase may turn too fast for the outputs to follow.
+    pub fn modulus(&self, name: &str) -> Figure {
+        let columns = self.columns_of(name);
+        let size =
+            |row: usize| columns.iter().fold(0.0, |size: f64, column| size.hypot(column.1[row]));
+        let points = self.times.iter().enumerate().map(|(row, &t)| (t, size(row)));
+        Figure::Chart(Chart::new(format!("|{name}|"), "t").curve(name, points))
+    }
+
     /// The change of a real value since the start if it should be `conserved`, and else the value.
     pub fn drift(&self, name: &str, conserved: bool) -> Figure {
         let values = self.columns_of(name).first().map_or(&[][..], |column| &column.1);

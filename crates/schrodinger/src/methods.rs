@@ -35,29 +35,37 @@ impl Splitting {
     pub const VTV: Self = Self {
         method: strang("split-vtv", "split operator, potential outermost")
             .aliases(&["split-strang", "fourier-strang"]),
-        potential_first: true, at_midpoints: false,
+        potential_first: true,
+        at_midpoints: false,
     };
     /// [`VTV`](Self::VTV) with both halves of a driven potential taken at the middle of the step,
     /// and not at its two ends.
     pub const VTV_MIDPOINT: Self = Self {
-        method: strang("split-vtv-midpoint", "split operator, potential outermost and taken at mid-step").source("Watanabe and Tsukada (2000)"),
+        method: strang(
+            "split-vtv-midpoint",
+            "split operator, potential outermost and taken at mid-step",
+        )
+        .source("Watanabe and Tsukada (2000)"),
         at_midpoints: true,
         ..Self::VTV
     };
     /// Strang's step with the kinetic flow outermost.
     pub const TVT: Self = Self {
         method: strang("split-tvt", "split operator, kinetic part outermost"),
-        potential_first: false, at_midpoints: false,
+        potential_first: false,
+        at_midpoints: false,
     };
     /// Lie's step, the potential first.
     pub const TV: Self = Self {
         method: lie("split-tv", "potential flow, then kinetic flow").aliases(&["split-lie"]),
-        potential_first: true, at_midpoints: false,
+        potential_first: true,
+        at_midpoints: false,
     };
     /// Lie's step, the kinetic flow first.
     pub const VT: Self = Self {
         method: lie("split-vt", "kinetic flow, then potential flow"),
-        potential_first: false, at_midpoints: false,
+        potential_first: false,
+        at_midpoints: false,
     };
     /// Every splitting.
     pub const ALL: &[Self] = &[Self::VTV, Self::VTV_MIDPOINT, Self::TVT, Self::TV, Self::VT];
@@ -95,6 +103,6 @@ impl Splitting {
             parts.reverse();
         }
         let compose = if self.at_midpoints { Composer::at_midpoints } else { Composer::nested };
-compose(SplitOperator::new(hamiltonian)?, scheme.unwrap_or(&plain), &parts)
+        compose(SplitOperator::new(hamiltonian)?, scheme.unwrap_or(&plain), &parts)
     }
 }

@@ -55,7 +55,11 @@ impl Formula {
 
 /// Cells that cover `span`, on each of which the function passes through at most a quarter of its
 /// range. That range is itself an enclosure, and tightens as the cells shrink.
-fn resolve(span: Span, switches: &[f64], mut enclose: impl FnMut(Interval) -> Interval) -> Vec<Interval> {
+fn resolve(
+    span: Span,
+    switches: &[f64],
+    mut enclose: impl FnMut(Interval) -> Interval,
+) -> Vec<Interval> {
     let whole = Interval::new(span.start(), span.end());
     let shortest = (SHORTEST * whole.width()).max(span.resolution());
     let edges = [&[whole.low()], switches, &[whole.high()]].concat();
@@ -67,7 +71,7 @@ fn resolve(span: Span, switches: &[f64], mut enclose: impl FnMut(Interval) -> In
         let mut finer = Vec::new();
         for &(cell, values) in &cells {
             let rounding = 1e-12 * values.high().abs().min(values.low().abs());
-            
+
             if values.width() > (range / 4.0).max(rounding) && cell.width() > shortest {
                 finer.extend(halves(cell).map(|half| (half, enclose(half))));
             } else {

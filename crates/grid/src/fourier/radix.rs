@@ -66,12 +66,12 @@ impl Plan {
             let twos = rest.trailing_zeros();
             let even = if twos == 1 {
                 2
-            } else if twos % 3 == 0 {
+            } else if twos.is_multiple_of(3) {
                 8
             } else {
                 4
             };
-            let radix = [3, 5, even].into_iter().find(|radix| rest % radix == 0)?;
+            let radix = [3, 5, even].into_iter().find(|radix| rest.is_multiple_of(*radix))?;
             let stride = rest / radix;
             let powers = (0..stride).flat_map(|j| (1..radix).map(move |k| j * k));
             let twiddles = powers.map(|power| root_of_unity(power, rest)).collect();

@@ -27,13 +27,8 @@ pub fn draw(film: &Film, out: &mut String) {
         );
         put!(out, "<output>t = {now}</output></div>");
     }
-    let overlay =
-        film.panels.iter().any(|panel| panel.overlay.as_deref().and_then(range).is_some());
-    let veil = if overlay { " The pale veil is the potential at the start." } else { "" };
-    put!(
-        out,
-        "<figcaption>Colour follows the square root of the density, up to each picture's own peak.{veil}</figcaption></figure>\n"
-    );
+    let scale = "Colour follows the square root of the density, up to each picture's own peak.";
+    put!(out, "<figcaption>{scale} {}</figcaption></figure>\n", Text(&film.note));
 }
 
 fn draw_panel(panel: &Panel, film: &Film, out: &mut String) {

@@ -96,9 +96,8 @@ impl<'a> Equation<'a> {
                     .collect::<Result<_>>()?
             }
         };
-        let parts: [(&mut Vec<_>, fn(&Formula) -> Formula); 2] =
-            [(&mut self.levels, Formula::re), (&mut self.losses, |formula| formula.im().negated())];
-        for (terms, part) in parts {
+        let loss: fn(&Formula) -> Formula = |formula| formula.im().negated();
+        for (terms, part) in [(&mut self.losses, loss), (&mut self.levels, Formula::re)] {
             // What all surfaces share needs one table, and commutes with the couplings.
             let shared = diagonal.iter().all(|(_, formula)| part(formula) == part(&diagonal[0].1));
             for (surface, (entry, formula)) in

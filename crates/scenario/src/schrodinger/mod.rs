@@ -110,7 +110,9 @@ fn memory(
     Bytes(
         16.0 * surfaces * points * states
             + 8.0 * points * tables
-            + plans + caches + series
+            + plans
+            + caches
+            + series
             + pictures::bytes(grid, surfaces as usize, timing.samples),
     )
 }

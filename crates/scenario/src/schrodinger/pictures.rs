@@ -119,7 +119,7 @@ impl<'a> Pictures<'a> {
         if grid.axes().len() == 1 {
             return self.figures_of_a_line(&grid.axes()[0], &times);
         }
-        let ceiling = self.ceiling();
+        let (ceiling, energy) = (self.ceiling(), self.energy as f32);
         let panel = |view: View| {
             let axes = [0, 1].map(|k| &grid.axes()[view.axes[k]]);
             let mut panel = Panel::new(
@@ -129,12 +129,12 @@ impl<'a> Pictures<'a> {
             );
             panel.frames = view.frames;
             panel.overlay = (!view.potential.is_empty())
-                .then(|| view.potential.iter().map(|v| v.min(ceiling)).collect());
+                .then(|| view.potential.iter().map(|v| v.max(energy).min(ceiling)).collect());
             panel
         };
         let title =
             if grid.axes().len() == 2 { "Density" } else { "Density, in slices through its peak" };
-        vec![Figure::Film(Film::new(title, times, self.views.drain(..).map(panel).collect()))]
+        vec![film(title, times, self.views.drain(..).map(panel).collect())]
     }
 
     fn figures_of_a_line(&self, axis: &Axis, times: &[f64]) -> Vec<Figure> {
@@ -148,19 +148,20 @@ impl<'a> Pictures<'a> {
         let ceiling = self.ceiling();
         let (mut maps, mut ends, mut levels) = (
             Vec::new(),
-            Chart::new("Density", axis.name()),
+            Chart::new("Density at the start and the end", axis.name()),
             Chart::new("Potential at the start", axis.name()),
         );
         for view in &self.views {
             let time = Extent::new("t", times[0], times[times.len() - 1]);
             let mut map =
                 Panel::new(view.title.clone(), [time, space.clone()], [times.len(), width]);
-            let clipped: Vec<f32> = view.potential.iter().map(|v| v.min(ceiling)).collect();
+            let clipped: Vec<f32> =
+                view.potential.iter().map(|v| v.max(self.energy as f32).min(ceiling)).collect();
             map.frames = vec![view.frames.concat()];
             map.overlay = (!clipped.is_empty() && self.hamiltonian.is_static())
                 .then(|| clipped.repeat(times.len()));
             maps.push(map);
-            for (when, frame) in [("first", view.frames.first()), ("last", view.frames.last())] {
+            for (when, frame) in [("start", view.frames.first()), ("end", view.frames.last())] {
                 ends = ends.curve(
                     format!("{} {when}", view.title).trim(),
                     curve(frame.map_or(&[], Vec::as_slice)),
@@ -173,7 +174,7 @@ impl<'a> Pictures<'a> {
         }
         let has_potential = self.views.iter().flat_map(|view| &view.potential).any(|&v| v != 0.0);
         let levels = levels.curve("energy", [space.from, space.to].map(|x| (x, self.energy)));
-        let map = (times.len() > 1).then(|| Figure::Film(Film::new("Density", Vec::new(), maps)));
+        let map = (times.len() > 1).then(|| film("Density over time", Vec::new(), maps));
         map.into_iter()
             .chain([Figure::Chart(ends)])
             .chain(has_potential.then_some(Figure::Chart(levels)))
@@ -190,6 +191,20 @@ impl<'a> Pictures<'a> {
         let height = self.energy as f32 - floor;
         if height > 0.0 { floor + 2.5 * height } else { f32::INFINITY }
     }
+}
+
+fn film(title: &str, times: Vec<f64>, panels: Vec<Panel>) -> Figure {
+    let mut film = Film::new(title, times, panels);
+    if film
+        .panels
+        .iter()
+        .flat_map(|panel| &panel.overlay)
+        .any(|veil| veil.iter().any(|&v| v != veil[0]))
+    {
+        film.note =
+            "The pale veil lies where the potential exceeds the mean energy at the start.".into();
+    }
+    Figure::Film(film)
 }
 
 /// From the outer edge of the first cell to that of the last.

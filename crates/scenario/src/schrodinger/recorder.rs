@@ -107,7 +107,7 @@ impl Recorder<WaveFunction> for WaveRecorder<'_> {
                 (hamiltonian.surfaces() > 1).then(|| series.chart("populations", "Populations")),
             );
             record.figures.extend([
-                series.chart("autocorrelation", "Autocorrelation"),
+                series.modulus("autocorrelation"),
                 series.drift("norm2", hamiltonian.is_hermitian()),
                 series.drift("energy", hamiltonian.is_hermitian() && hamiltonian.is_static()),
             ]);

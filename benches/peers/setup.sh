@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Install the tools that the benchmarks compare with into the folder given (Python 3.11, and g++).
+set -euo pipefail
+venv=${1:?usage: setup.sh VENV}
+
+python3 -m venv "$venv"
+# Cython, setuptools and filelock let QuTiP compile its time-dependent coefficients.
+"$venv/bin/pip" install -q numpy==2.4.6 scipy==1.17.1 pyfftw==0.15.1 jax==0.10.2 numba==0.68.1 \
+    qutip==5.3.1 quspin==1.0.1 cython setuptools filelock
