@@ -89,3 +89,16 @@ pub fn assert_refused(text: &str, changes: &[&str], words: &str, quoted: &str) {
     let placed = quoted.is_empty() || line.is_some_and(|line| line.contains(quoted));
     assert!(failure.is_refusal() && said.contains(words) && placed, "{changes:?}:\n{message}");
 }
+
+/// The distance of the final state from `exact`, on a line with this first node and spacing.
+pub fn distance_from(
+    record: &Record,
+    (min, spacing): (f64, f64),
+    exact: impl Fn(f64) -> Complex64,
+) -> f64 {
+    let squares = state(record)
+        .iter()
+        .enumerate()
+        .map(|(j, psi)| (psi - exact(min + j as f64 * spacing)).norm_sqr());
+    (squares.sum::<f64>() * spacing).sqrt()
+}

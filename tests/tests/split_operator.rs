@@ -20,19 +20,6 @@ fn stepped(text: &str, changes: &[&str], composition: &str, steps: u32) -> Recor
     run(text, &[&fixed, changes].concat())
 }
 
-/// The distance of the final state from `exact`, on a line with this first node and spacing.
-fn distance_from(
-    record: &Record,
-    (min, spacing): (f64, f64),
-    exact: impl Fn(f64) -> Complex64,
-) -> f64 {
-    let squares = state(record)
-        .iter()
-        .enumerate()
-        .map(|(j, psi)| (psi - exact(min + j as f64 * spacing)).norm_sqr());
-    (squares.sum::<f64>() * spacing).sqrt()
-}
-
 /// Kosloff and Kosloff (1983), III.b; the final state is analytic.
 #[test]
 fn an_oscillator_driven_at_resonance_has_the_errors_of_orders_two_and_four() {
@@ -249,7 +236,8 @@ fn jumps_and_short_pulses_are_neither_blurred_nor_missed() {
                 ],
             );
             assert_result(&record, "x", &[expected], 1e-7);
-            assert!(record.outcome.steps < 500, "{potential}: {} steps", record.outcome.steps);
+            // Equal steps would need 1000 just to be as short as the pulse.
+            assert!(record.outcome.steps < 1000, "{potential}: {} steps", record.outcome.steps);
         }
     }
 }

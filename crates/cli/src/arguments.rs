@@ -1,6 +1,7 @@
 //! The grammar of the command line.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, value_parser};
 use propagant::limits::Bytes;
@@ -53,6 +54,21 @@ pub enum Command {
     },
     /// List the methods
     Methods,
+    /// Run every method that fits at several tolerances, and show error against work
+    Compare {
+        /// The scenario file
+        file: PathBuf,
+        /// The tolerances, from loose to tight
+        #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "1e-4,1e-7,1e-10", value_parser = fraction)]
+        tolerances: Vec<f64>,
+        /// Give a run up after this many seconds [default: 1, or 5 times the reference's]
+        #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+        patience: Option<Duration>,
+        #[command(flatten)]
+        output: Output,
+        #[command(flatten)]
+        changes: Changes,
+    },
     /// Halve the step repeatedly, and print the errors and the observed order
     Converge {
         /// The scenario file
@@ -66,6 +82,20 @@ pub enum Command {
         #[command(flatten)]
         changes: Changes,
     },
+}
+
+fn fraction(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|value| (1e-15..1.0).contains(value))
+        .ok_or("give numbers from 1e-15 to below 1")
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give a positive number")
 }
 
 #[derive(Args)]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use propagant::record::Record;
 use propagant_report::{FORMAT, in_words, summary};
-use propagant_scenario::{Level, Outline, Study, gallery, registry};
+use propagant_scenario::{Comparison, Contender, Level, Outline, Study, gallery, registry};
 use serde_json::{Value, json};
 
 pub struct Listing {
@@ -113,10 +113,43 @@ pub fn methods() -> Listing {
         json!({
             "id": method.id, "aliases": method.aliases, "family": recipe.family(), "summary": method.summary,
             "order": method.order, "keeps": words(method.keeps), "needs": words(method.needs), "source": method.source,
+            "settings": recipe.integrator().map_or(&[][..], |integrator| integrator.settings),
         })
     });
     let head = ["method", "family", "order", "what it is", "source"].map(String::from);
     Listing { text: table([head].into_iter().chain(rows)), json: entries.collect() }
+}
+
+pub fn comparison(comparison: &Comparison, tolerances: &[f64], page: &Path) -> Listing {
+    let (mut rows, mut methods) = (
+        vec![["method", "tolerance", "error", "applications", "time"].map(String::from)],
+        Vec::new(),
+    );
+    for Contender { method, chosen, runs, .. } in &comparison.contenders {
+        let mut name = format!("{method}{}", if *chosen { " *" } else { "" });
+        let mut listed = Vec::new();
+        for (tolerance, (error, outcome)) in tolerances.iter().zip(runs) {
+            let (applications, time) = (outcome.work.applications, outcome.elapsed);
+            rows.push([
+                std::mem::take(&mut name),
+                format!("{tolerance:e}"),
+                format!("{error:.1e}"),
+                applications.to_string(),
+                format!("{time:.1?}"),
+            ]);
+            listed.push(json!({ "tolerance": tolerance, "error": error, "applications": applications, "seconds": time.as_secs_f64() }));
+        }
+        methods.push(json!({ "method": method, "chosen": chosen, "runs": listed }));
+    }
+    let (reference, accuracy) = &comparison.reference;
+    Listing {
+        text: format!(
+            "{}* is the scenario's method. Errors are measured from {reference}, good to about {accuracy:.0e}.\nplot: {}\n",
+            table(rows),
+            page.display()
+        ),
+        json: json!({ "format": FORMAT, "reference": { "method": reference, "error_estimate": accuracy }, "methods": methods }),
+    }
 }
 
 pub fn study(study: &Study, of_grid: bool) -> Listing {

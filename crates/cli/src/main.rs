@@ -18,6 +18,7 @@ use crate::progress::with_bar;
 
 const FAILED: u8 = 1;
 const REFUSED: u8 = 2;
+const COMPARISON: &str = "compare.html";
 
 /// An exit status with its message.
 struct Stop(u8, String);
@@ -74,6 +75,17 @@ fn execute(command: Command) -> Result<Listing, Stop> {
             if print { Ok(Listing::plain(scenario.text())) } else { run(&scenario, None, &output) }
         }
         Command::Methods => Ok(listing::methods()),
+        Command::Compare { file, tolerances, patience, output, changes } => {
+            let scenario = changed(Scenario::read(file)?, &changes)?;
+            let (plan, folder) = (scenario.plan()?, folder(&scenario, &output)?);
+            let comparison = with_bar(|monitor| plan.compare(&tolerances, patience, monitor))?;
+            let stored =
+                folder.store_page(COMPARISON, &comparison.record(scenario.name(), scenario.text()));
+            stored.map_err(|error| {
+                Stop::new(FAILED, error, "make room, or choose another folder with --out")
+            })?;
+            Ok(listing::comparison(&comparison, &tolerances, &folder.path().join(COMPARISON)))
+        }
         Command::Converge { file, grid, levels, changes } => {
             let plan = changed(Scenario::read(file)?, &changes)?.plan()?;
             let study = with_bar(|monitor| match grid {

@@ -104,6 +104,7 @@ impl<'a, U: State> Suite<'a, U> {
         S: Stepper<State = U> + ?Sized,
     {
         let mut report = Report::default();
+        stepper.set_tolerance(self.tolerance);
         // The invariants must hold at a step that leaves a large error, or they would prove nothing.
         let mut coarse = None;
         let mut landing = (None, self.tolerance);
@@ -120,7 +121,8 @@ impl<'a, U: State> Suite<'a, U> {
             if let Some(&(steps, error)) = report.convergence.last() {
                 landing = (Some(steps), 10.0 * error);
             }
-        } else {
+        }
+        if method.order.is_none() || stepper.is_adaptive() {
             let end = self.advance(stepper, self.span, None, &[], &self.initial)?;
             let error = self.exact.relative_distance(&end);
             report.add("accuracy", error, error <= self.tolerance);

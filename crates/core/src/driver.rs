@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use crate::schedule::Leg;
-use crate::{Error, Result, Schedule, Span, State, Stepper, Work};
+use crate::{Error, Estimate, Result, Schedule, Span, State, Stepper, Work};
 
 /// Looks at the state at each output time. A closure `FnMut(t, &state)` is one.
 pub trait Observer<U> {
@@ -33,6 +33,8 @@ pub struct Progress {
     pub fraction: f64,
     /// The number of this pass over the span, from 1. A search for the step makes several.
     pub pass: u32,
+    /// All the work that the stepper has done.
+    pub work: Work,
 }
 
 /// What a run cost and how good it is.
@@ -130,9 +132,11 @@ impl<'a, U: State> Driver<'a, U> {
         if let Some(observer) = self.observer.as_mut().filter(|_| observed) {
             observer.begin();
         }
-        let (work_before, mut elapsed) = (stepper.work(), Duration::ZERO);
+        let work_before = stepper.work();
         self.observe(observed && schedule.output_at_start, span.start, state)?;
-        stepper.begin(span);
+        let started = Instant::now();
+        stepper.begin(schedule)?;
+        let mut elapsed = started.elapsed();
         let fixed = schedule.steps().is_some();
         for (piece, legs) in schedule.pieces() {
             let mut step: Option<f64> = None;
@@ -153,7 +157,10 @@ impl<'a, U: State> Driver<'a, U> {
             }
         }
         let work = stepper.work() - work_before;
-        let relative = |error| if error == 0.0 { 0.0 } else { error / state.norm() };
+        let relative = |error: Estimate| match error.truncation + error.rounding {
+            0.0 => 0.0,
+            error => error / state.norm(),
+        };
         Ok(Outcome {
             steps: schedule.steps().unwrap_or(work.steps),
             step: schedule.longest_step(),
@@ -186,7 +193,7 @@ impl<'a, U: State> Driver<'a, U> {
                 return Err(Error::diverged(time));
             }
             let fraction = (time - schedule.span().start) / schedule.span().duration();
-            let progress = Progress { time, fraction, pass: self.pass };
+            let progress = Progress { time, fraction, pass: self.pass, work: stepper.work() };
             if self.monitor.as_mut().is_some_and(|monitor| monitor(progress).is_break()) {
                 return Err(Error::Cancelled { time });
             }

@@ -49,6 +49,40 @@ pub fn scale<S: Scalar>(alpha: S, y: &mut [S]) {
     }
 }
 
+/// `out ← base + Σ weight·vector`, or the sum alone, in one pass over `out`.
+#[inline]
+pub fn combine<'a, S: Scalar>(
+    base: Option<&[S]>,
+    terms: impl Iterator<Item = (S, &'a [S])> + Clone,
+    out: &mut [S],
+) {
+    /// The entries that are summed in registers.
+    const BLOCK: usize = 8;
+    let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
+    vectorized(
+        #[inline(always)]
+        || {
+            for (index, out) in blocks.iter_mut().enumerate() {
+                let mut sum = base.map_or([S::ZERO; BLOCK], |base| base.as_chunks().0[index]);
+                for (weight, vector) in terms.clone() {
+                    let entries: &[S; BLOCK] = &vector.as_chunks().0[index];
+                    for k in 0..BLOCK {
+                        sum[k] += weight * entries[k];
+                    }
+                }
+                *out = sum;
+            }
+        },
+    );
+    for (index, out) in (blocks.len() * BLOCK..).zip(rest) {
+        *out = terms
+            .clone()
+            .fold(base.map_or(S::ZERO, |base| base[index]), |sum, (weight, vector)| {
+                sum + weight * vector[index]
+            });
+    }
+}
+
 /// `Σ conj(x) y`.
 pub fn dot<S: Scalar>(x: &[S], y: &[S]) -> S {
     let (x, y): (&[f64], &[f64]) = (cast_slice(x), cast_slice(y));

@@ -35,6 +35,7 @@
 //! ```
 
 pub mod conformance;
+mod control;
 mod driver;
 mod error;
 mod flow;
@@ -45,8 +46,10 @@ mod method;
 mod operator;
 pub mod record;
 mod refine;
+mod rule;
 mod scalar;
 mod schedule;
+mod settings;
 mod signal;
 pub mod simd;
 mod space;
@@ -54,19 +57,24 @@ mod span;
 mod state;
 mod stepper;
 mod work;
+mod wrappers;
 
+pub use control::Control;
 pub use driver::{Driver, Observer, Outcome, Progress};
 pub use error::{Error, Result, nearest};
 pub use flow::{Flow, Flows, Split, Stage};
-pub use generator::{Character, Generator};
+pub use generator::{Character, Generator, Growth};
 pub use method::{Invariant, Method, Need, Registry};
 pub use num_complex::Complex64;
-pub use operator::{Bounds, Operator, Structure};
+pub use operator::{Bounds, Operator, Recurrence, Structure};
+pub use rule::{Context, Rule, Solver};
 pub use scalar::Scalar;
 pub use schedule::{Schedule, ScheduleBuilder};
+pub use settings::{Integrator, Setting, Settings};
 pub use signal::{Signal, Waveform};
 pub use space::{Ranks, Space};
 pub use span::Span;
 pub use state::{State, Vector};
-pub use stepper::{BoxedStepper, Stepper};
+pub use stepper::{BoxedStepper, Estimate, Stepper};
 pub use work::Work;
+pub use wrappers::{Constant, Counted, ImaginaryTime};

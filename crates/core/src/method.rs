@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Error, Result};
+use crate::{Character, Error, Result, Structure};
 
 /// Something that a method keeps to rounding, whatever its step, if the equation keeps it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +41,16 @@ pub enum Need {
     BackwardFlows,
     /// Two parts with `[V, [V, [V, T]]] = 0`.
     Nystrom,
+    /// A generator that does not depend on time.
+    Static,
+    /// A generator that does not depend on the state.
+    Linear,
+    /// No source.
+    Homogeneous,
+    /// A Hermitian or skew generator, whose spectrum lies on a line.
+    Hermitian,
+    /// A generator that repeats in time.
+    Periodic,
 }
 
 impl fmt::Display for Need {
@@ -50,6 +60,11 @@ impl fmt::Display for Need {
             Self::SymmetricStep => "a symmetric step",
             Self::BackwardFlows => "backward flows",
             Self::Nystrom => "[V,[V,[V,T]]] = 0",
+            Self::Static => "a constant operator",
+            Self::Linear => "a linear equation",
+            Self::Homogeneous => "an equation without a source",
+            Self::Hermitian => "a Hermitian operator",
+            Self::Periodic => "a periodic drive",
         })
     }
 }
@@ -108,6 +123,29 @@ impl Method {
     #[must_use]
     pub const fn source(self, source: &'static str) -> Self {
         Self { source, ..self }
+    }
+
+    /// Refuses a generator that lacks something which the method needs, and names one that fits.
+    pub fn admits(&self, character: Character, structure: Structure) -> Result<()> {
+        let Character { driven, nonlinear, sourced, .. } = character;
+        let lack = |need: &Need| match need {
+            Need::Static if driven => Some((*need, "time-dependent")),
+            Need::Linear if nonlinear => Some((*need, "nonlinear")),
+            Need::Homogeneous if sourced => Some((*need, "inhomogeneous")),
+            Need::Hermitian if structure == Structure::General => Some((*need, "non-Hermitian")),
+            _ => None,
+        };
+        let Some((need, found)) = self.needs.iter().find_map(lack) else { return Ok(()) };
+        let cure = match (driven || nonlinear || sourced, structure) {
+            (false, _) => "use `arnoldi`",
+            (true, Structure::General) => "use `semi-global`, which builds on `arnoldi`",
+            (true, _) => "use `semi-global`",
+        };
+        Err(Error::unsuitable(
+            format!("`{}`", self.id),
+            format!("needs {need}, and this one is {found}"),
+            cure,
+        ))
     }
 
     /// Its id, then its aliases.

@@ -4,7 +4,7 @@ use std::ops::Add;
 
 use num_complex::Complex64;
 
-use crate::{Error, Result, Scalar, Space};
+use crate::{Error, Result, Scalar, Space, kernels};
 
 /// How an operator relates to its adjoint, in the inner product of its [`Space`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +62,11 @@ impl Bounds {
         (self.max - self.min).norm() / 2.0
     }
 
+    /// The largest modulus in the rectangle.
+    pub fn reach(self) -> f64 {
+        self.max.re.max(-self.min.re).hypot(self.max.im.max(-self.min.im))
+    }
+
     /// The smallest rectangle that holds both.
     #[must_use]
     pub fn hull(self, other: Self) -> Self {
@@ -91,6 +96,16 @@ impl Add for Bounds {
     }
 }
 
+/// One step of a polynomial recurrence: `y ← αAx + shift·x + βy`, then `sum ← sum + weight·y`.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "the fields are the symbols above")]
+pub struct Recurrence<S> {
+    pub alpha: S,
+    pub shift: S,
+    pub beta: S,
+    pub weight: S,
+}
+
 /// A square linear map on real or complex slices. No matrix need exist.
 ///
 /// Applying it takes `&mut self`, so that it can own scratch space and never allocate.
@@ -100,6 +115,17 @@ pub trait Operator<S: Scalar> {
 
     /// `y ← αAx + βy`. With `β = 0` the old `y` is ignored, even if it is NaN.
     fn apply(&mut self, alpha: S, x: &[S], beta: S, y: &mut [S]);
+
+    /// Takes one `step` of a recurrence. Override it to do so in one pass over memory.
+    fn recur(&mut self, step: Recurrence<S>, x: &[S], y: &mut [S], sum: Option<&mut [S]>) {
+        self.apply(step.alpha, x, step.beta, y);
+        if step.shift != S::ZERO {
+            kernels::axpy(step.shift, x, y);
+        }
+        if let Some(sum) = sum {
+            kernels::axpy(step.weight, y, sum);
+        }
+    }
 
     /// Whether it is Hermitian, skew or neither.
     fn structure(&self) -> Structure {

@@ -14,6 +14,9 @@ const MOST_FAILURES: u32 = 24;
 const MOST_CREDIT: f64 = 4.0;
 /// Passes further apart than this are simply wrong, and tell nothing about the order.
 const SATURATED: f64 = 0.2;
+/// An adaptive pass is checked by one whose tolerance is at most this share of its own.
+const TIGHTENING: f64 = 0.03;
+const MOST_TIGHTENINGS: u64 = 7;
 /// Covers the terms beyond the leading one.
 const MARGIN: f64 = 1.2;
 
@@ -51,6 +54,10 @@ impl<U: State> Driver<'_, U> {
     /// It runs passes with ever more steps, starting from those of `schedule`, until two agree well
     /// enough. The error estimate uses the order that the passes show, not the one that the stepper
     /// claims. A pass that blows up only tells that the step was too long.
+    ///
+    /// An adaptive stepper on a schedule without fixed steps makes one pass, if its own estimate is
+    /// [reliable](crate::Estimate::reliable) and small enough. Otherwise passes with ever tighter
+    /// tolerances are compared.
     pub fn solve<S: Stepper<State = U> + ?Sized>(
         &mut self,
         stepper: &mut S,
@@ -58,7 +65,10 @@ impl<U: State> Driver<'_, U> {
         initial: &U,
         tolerance: f64,
     ) -> Result<(U, Outcome)> {
-        Error::require_positive("tolerance", tolerance)?;
+        stepper.set_tolerance(Error::require_positive("tolerance", tolerance)?);
+        if stepper.is_adaptive() && schedule.steps().is_none() {
+            return self.tighten(stepper, schedule, initial, tolerance);
+        }
         let nominal = f64::from(stepper.order().unwrap_or(4));
         let least_factor = 4f64.powf(1.0 / nominal).max(1.3);
         let mut schedule = schedule.refined(1.0);
@@ -137,6 +147,61 @@ impl<U: State> Driver<'_, U> {
             state.clone_from(initial);
         }
         unreachable!("the passes never run out")
+    }
+
+    fn tighten<S: Stepper<State = U> + ?Sized>(
+        &mut self,
+        stepper: &mut S,
+        schedule: &Schedule,
+        initial: &U,
+        tolerance: f64,
+    ) -> Result<(U, Outcome)> {
+        let mut state = initial.clone();
+        let mut total = self.pass(stepper, schedule, &mut state, true)?;
+        let suffices = |stepper: &S, state: &U| {
+            stepper.error().is_some_and(|own| {
+                own.reliable && own.truncation <= tolerance * state.norm() + own.rounding
+            })
+        };
+        let (mut asked, mut estimate) = (tolerance, 0.0);
+        for passes in 2..=MOST_TIGHTENINGS {
+            if schedule.count() == 0 || suffices(stepper, &state) {
+                return Ok((state, total));
+            }
+            asked *= (0.5 * tolerance / estimate).clamp(1e-4, TIGHTENING);
+            stepper.set_tolerance(asked);
+            let previous = std::mem::replace(&mut state, initial.clone());
+            let outcome = self.pass(stepper, schedule, &mut state, true)?;
+            total = Outcome {
+                work: total.work + outcome.work,
+                elapsed: total.elapsed + outcome.elapsed,
+                ..outcome
+            };
+            let rounding = stepper
+                .error()
+                .map_or(0.0, |own| own.rounding / state.norm().max(f64::MIN_POSITIVE));
+            let earlier =
+                std::mem::replace(&mut estimate, state.relative_distance(&previous) / 2.0);
+            if !suffices(stepper, &state) {
+                total.error_estimate = Some(estimate + rounding.min(tolerance));
+            }
+            if estimate <= tolerance {
+                return Ok((state, total));
+            }
+            if passes > 2 && asked < f64::EPSILON && estimate > earlier / 2.0 {
+                break;
+            }
+        }
+        let cure = format!(
+            "the equation amplifies rounding; shorten the run, or ask for a tolerance above {estimate:.0e}"
+        );
+        Err(Error::not_converged(
+            "the search for a tolerance",
+            schedule.span().end(),
+            estimate,
+            MOST_TIGHTENINGS,
+            cure,
+        ))
     }
 
     /// Like [`run`](Self::run), and estimates the error by a second pass with half the step.

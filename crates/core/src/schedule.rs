@@ -1,6 +1,6 @@
 //! Where a run must stop, and how many steps lie between the stops.
 
-use crate::{Error, Result, Span};
+use crate::{Error, Generator, Result, Scalar, Span};
 
 /// The most steps that a schedule may have; beyond it, their times lose their meaning.
 const MOST_STEPS: u64 = 1 << 40;
@@ -56,6 +56,11 @@ impl Schedule {
     pub fn outputs(&self) -> impl Iterator<Item = f64> {
         let ends = self.legs.iter().filter(|leg| leg.output).map(|leg| leg.span.end);
         self.output_at_start.then_some(self.span.start).into_iter().chain(ends)
+    }
+
+    /// The start, and every output time and breakpoint after it.
+    pub fn stops(&self) -> impl Iterator<Item = f64> {
+        [self.span.start].into_iter().chain(self.legs.iter().map(|leg| leg.span.end))
     }
 
     /// The same stops with at least `factor` times the steps in every leg, so that the error of
@@ -151,6 +156,12 @@ impl ScheduleBuilder {
     pub fn breakpoints(mut self, times: impl IntoIterator<Item = f64>) -> Self {
         self.breakpoints.extend(times);
         self
+    }
+
+    /// Lands on the breakpoints and the landmarks of `generator`, as a run to a tolerance should.
+    pub fn following<S: Scalar>(self, generator: &(impl Generator<S> + ?Sized)) -> Self {
+        let span = self.span;
+        self.breakpoints(generator.breakpoints(span)).breakpoints(generator.landmarks(span))
     }
 
     /// Checks the settings and cuts the run into legs.

@@ -54,6 +54,21 @@ impl Space {
         Self { ranks: Some(ranks), ..self }
     }
 
+    /// The space of this many vectors of this one, stored one after another.
+    #[must_use]
+    pub fn repeated(&self, copies: usize) -> Self {
+        let weights = match &self.weights {
+            Weights::Each(weights) => Weights::Each(weights.repeat(copies).into()),
+            uniform => uniform.clone(),
+        };
+        Self { dimension: self.dimension * copies, weights, ranks: self.ranks.clone() }
+    }
+
+    /// The number of entries that all processes hold together.
+    pub fn total_dimension(&self) -> usize {
+        self.total(self.dimension as f64) as usize
+    }
+
     /// The number of entries that this process holds.
     pub fn dimension(&self) -> usize {
         self.dimension

@@ -1,5 +1,7 @@
 //! Stretches of time.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use crate::{Error, Result};
 
 /// The time from `start` to `end`, which may run backwards or have no length.
@@ -49,6 +51,17 @@ impl Span {
     #[must_use]
     pub fn reversed(self) -> Self {
         Self { start: self.end, end: self.start }
+    }
+
+    /// Times at which to test a property that must hold throughout a run, given the run's ends and
+    /// the `edges` of its pulses and branches in rising order: a few times that share no period,
+    /// and one inside each stretch, or inside 64 of them.
+    pub fn probes(edges: &[f64]) -> impl Iterator<Item = f64> {
+        let whole = edges.first().zip(edges.last()).map(|(&start, &end)| Self { start, end });
+        let scattered =
+            (1..8).filter_map(move |k| Some(whole?.at((f64::from(k) * FRAC_1_SQRT_2).fract())));
+        let stretches = edges.windows(2).step_by(edges.len() / 64 + 1);
+        scattered.chain(stretches.map(|pair| pair[0] + 0.47 * (pair[1] - pair[0])))
     }
 
     /// The distance below which two times of this span differ only by rounding.

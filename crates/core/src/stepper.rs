@@ -1,6 +1,19 @@
 //! The contract of a time-stepping method.
 
-use crate::{Result, Span, State, Work};
+use crate::record::Value;
+use crate::{Result, Schedule, Span, State, Work};
+
+/// A stepper's own account of the absolute error of its state.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The sum of the errors of its steps, which a tighter tolerance would lower.
+    pub truncation: f64,
+    /// What rounding adds.
+    pub rounding: f64,
+    /// Whether the equation leaves earlier errors no larger than they were, so that their sum holds.
+    pub reliable: bool,
+}
 
 /// A method, planned for one problem, that advances its state.
 ///
@@ -41,16 +54,31 @@ pub trait Stepper {
         true
     }
 
-    /// Announces a run over `span`, whose length a tolerance is shared out over.
-    fn begin(&mut self, _span: Span) {}
+    /// Whether it chooses its own steps in [`advance`](Self::advance), to meet a tolerance.
+    fn is_adaptive(&self) -> bool {
+        self.order().is_none()
+    }
+
+    /// Sets the relative error that it may gather over a whole run, if it controls any.
+    fn set_tolerance(&mut self, _tolerance: f64) {}
+
+    /// Announces a run, over whose length the tolerance is shared out.
+    fn begin(&mut self, _schedule: &Schedule) -> Result<()> {
+        Ok(())
+    }
+
+    /// What it has found on the way, by name, for a run's results.
+    fn findings(&self) -> Vec<(&'static str, Value)> {
+        Vec::new()
+    }
 
     /// Drops all history. The problem is smooth within `piece`, where the next steps lie.
     ///
     /// The driver calls it at the start, at each breakpoint, and when a fixed step changes size.
     fn restart(&mut self, _piece: Span) {}
 
-    /// The absolute error gathered since [`begin`](Self::begin), if the method estimates it.
-    fn error(&self) -> Option<f64> {
+    /// The error gathered since [`begin`](Self::begin), if the method estimates it.
+    fn error(&self) -> Option<Estimate> {
         None
     }
 }
@@ -89,15 +117,27 @@ impl<T: Stepper + ?Sized> Stepper for Box<T> {
         (**self).runs_backwards()
     }
 
-    fn begin(&mut self, span: Span) {
-        (**self).begin(span);
+    fn is_adaptive(&self) -> bool {
+        (**self).is_adaptive()
+    }
+
+    fn set_tolerance(&mut self, tolerance: f64) {
+        (**self).set_tolerance(tolerance);
+    }
+
+    fn begin(&mut self, schedule: &Schedule) -> Result<()> {
+        (**self).begin(schedule)
+    }
+
+    fn findings(&self) -> Vec<(&'static str, Value)> {
+        (**self).findings()
     }
 
     fn restart(&mut self, piece: Span) {
         (**self).restart(piece);
     }
 
-    fn error(&self) -> Option<f64> {
+    fn error(&self) -> Option<Estimate> {
         (**self).error()
     }
 }

@@ -25,8 +25,14 @@ pub use propagant_core::*;
 pub use propagant_formula as formula;
 #[cfg(feature = "grid")]
 pub use propagant_grid as grid;
+#[cfg(feature = "linalg")]
+pub use propagant_linalg as linalg;
+#[cfg(feature = "polynomial")]
+pub use propagant_polynomial as polynomial;
 #[cfg(feature = "schrodinger")]
 pub use propagant_schrodinger as schrodinger;
+#[cfg(feature = "stepping")]
+pub use propagant_stepping as stepping;
 
 /// The names that most programs need.
 pub mod prelude {
@@ -34,10 +40,16 @@ pub mod prelude {
     pub use crate::composition::{Composer, Scheme};
     #[cfg(feature = "grid")]
     pub use crate::grid::{Axis, Field, Grid};
+    #[cfg(feature = "linalg")]
+    pub use crate::linalg::{Matrix, System};
+    #[cfg(feature = "polynomial")]
+    pub use crate::polynomial::{Exponential, SemiGlobal, expv, phiv};
     #[cfg(feature = "schrodinger")]
     pub use crate::schrodinger::{Hamiltonian, Meter, Splitting, WaveFunction};
+    #[cfg(feature = "stepping")]
+    pub use crate::stepping::RungeKutta;
     pub use crate::{
-        Complex64, Driver, Flows, Generator, Operator, Schedule, Signal, Span, State, Stepper,
-        Vector,
+        Complex64, Constant, Driver, Flows, Generator, Operator, Schedule, Signal, Solver, Span,
+        State, Stepper, Vector,
     };
 }

@@ -2,29 +2,24 @@
 //! estimate and the convergence study.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use propagant::composition::Scheme;
 use propagant::limits::Bytes;
 use propagant::record::Record;
-use propagant::{BoxedStepper, Driver, Method, Observer, Outcome, Schedule, Span, State};
+use propagant::{BoxedStepper, Driver, Error, Observer, Outcome, Schedule, Span, State};
 
+use crate::choice::Choice;
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Monitor};
 use crate::read::method::Request;
 use crate::read::time::Timing;
-use crate::{Outline, Recipe, Study};
+use crate::{Comparison, Outline, Study};
 
 /// The driver gets control back after about this many updates of a point.
 const BATCH_POINTS: f64 = 2e8;
-
-/// A method with everything decided.
-#[derive(Clone)]
-pub struct Choice {
-    pub method: Method,
-    pub recipe: Recipe,
-    pub scheme: Option<Scheme>,
-    pub reason: Option<String>,
-}
+/// An error above this gets a warning even where the user named no tolerance.
+const CRUDE: f64 = 1e-2;
 
 /// Watches a run, and writes down what it saw.
 pub trait Recorder<U>: Observer<U> {
@@ -46,7 +41,15 @@ pub trait Problem {
 
     fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, Self::State>>;
 
-    fn recorder(&self, schedule: &Schedule) -> Box<dyn Recorder<Self::State> + '_>;
+    fn recorder(&self, schedule: &Schedule, choice: &Choice)
+    -> Box<dyn Recorder<Self::State> + '_>;
+
+    fn takes_splittings(&self) -> bool {
+        false
+    }
+
+    /// The radius of its spectrum during `span`, if that is known.
+    fn reach(&self, span: Span) -> Option<f64>;
 
     fn breakpoints(&self, span: Span) -> Vec<f64>;
 
@@ -63,10 +66,10 @@ pub trait Problem {
 
 /// A problem with its times and its method.
 pub struct Evolution<P> {
-    problem: P,
+    pub problem: P,
     timing: Timing,
     request: Request,
-    choice: Choice,
+    pub choice: Choice,
     memory: Bytes,
     breakpoints: Vec<f64>,
     landmarks: Vec<f64>,
@@ -81,32 +84,34 @@ impl<P: Problem> Evolution<P> {
         choice: Choice,
         memory: Bytes,
     ) -> Result<Self> {
-        let stepper = problem
-            .stepper(&choice)
-            .map_err(|error| Failure::from(error).at(request.place.clone()).at(problem.place()))?;
-        let direction = Driver::require_direction(&*stepper, timing.span);
-        direction.map_err(|error| Failure::from(error).at(timing.place.clone()))?;
-        drop(stepper);
         let (breakpoints, landmarks) =
             (problem.breakpoints(timing.span), problem.landmarks(timing.span));
-        Ok(Self { problem, timing, request, choice, memory, breakpoints, landmarks })
-    }
-
-    /// The updates of a point that one step makes.
-    fn step_cost(&self) -> f64 {
-        (self.problem.size() * self.choice.scheme.as_ref().map_or(1, Scheme::stages)) as f64
+        let evolution = Self { problem, timing, request, choice, memory, breakpoints, landmarks };
+        let stepper =
+            evolution.problem.stepper(&evolution.choice).map_err(|error| evolution.blame(error))?;
+        let direction = Driver::require_direction(&*stepper, evolution.timing.span);
+        direction.map_err(|error| Failure::from(error).at(evolution.timing.place.clone()))?;
+        drop(stepper);
+        Ok(evolution)
     }
 
     /// Small problems get smooth curves. Large ones get few enough outputs to cost little.
     fn default_samples(&self) -> usize {
-        let size = self.problem.size();
-        let most = match size {
+        let most = match self.problem.size() {
             0..=8192 => return 201,
             8193..=300_000 => 41,
             _ => 11,
         };
-        let stages = self.timing.steps.map(|steps| steps as f64 * self.step_cost() / size as f64);
-        stages.map_or(most, |stages| ((stages / 20.0) as usize + 1).clamp(2, most))
+        let Timing { span, steps, .. } = self.timing;
+        let affordable = match (steps, self.choice.recipe.integrator()) {
+            (Some(steps), _) => Some(steps as f64 * stages(&self.choice) / 20.0),
+            // Each output costs a series the terms that it takes to converge.
+            (None, Some(_)) => {
+                self.problem.reach(span).map(|reach| reach * span.duration().abs() / 100.0)
+            }
+            (None, None) => None,
+        };
+        affordable.map_or(most, |count| (count as usize + 1).clamp(2, most))
     }
 
     /// A step of the user's own is changed only by jumps, not by pulses.
@@ -121,12 +126,26 @@ impl<P: Problem> Evolution<P> {
         Ok(if outputs { builder } else { builder.samples(2) }.build()?)
     }
 
-    fn driver<'a>(&self, monitor: Monitor<'a>) -> Driver<'a, P::State> {
-        Driver::new().monitor(monitor).batch((BATCH_POINTS / self.step_cost()) as u64)
+    /// The schedule without the user's step and outputs.
+    pub fn free_schedule(&self) -> Result<Schedule> {
+        Ok(Schedule::builder(self.timing.span)
+            .breakpoints(self.breakpoints.iter().chain(&self.landmarks).copied())
+            .build()?)
     }
 
-    fn blame(&self, error: propagant::Error) -> Failure {
-        let place = self.problem.place().filter(|_| error.is_refusal());
+    pub fn driver<'a>(&self, choice: &Choice, monitor: Monitor<'a>) -> Driver<'a, P::State> {
+        let steps = BATCH_POINTS / (self.problem.size().max(1000) as f64 * stages(choice));
+        Driver::new().monitor(monitor).batch(steps as u64)
+    }
+
+    /// Lays a refusal at the setting that it names, or at the method, or else at the equation.
+    pub fn blame(&self, error: Error) -> Failure {
+        let method = ["composition", "name"]
+            .into_iter()
+            .filter(|_| matches!(error, Error::Unsuitable { .. } | Error::Invalid { .. }));
+        let place =
+            error.subject().into_iter().chain(method).find_map(|key| self.request.place(key));
+        let place = place.or(self.problem.place()).filter(|_| error.is_refusal());
         Failure::from(error).at(place)
     }
 
@@ -153,21 +172,34 @@ impl<P: Problem> Evolution<P> {
             ));
         }
         let estimate = outcome.and_then(|outcome| outcome.error_estimate);
-        if let Some((error, tolerance)) =
-            estimate.zip(self.request.tolerance).filter(|(error, tolerance)| error > tolerance)
-        {
+        let (tolerance, cure) = match schedule.steps() {
+            Some(_) => (
+                self.request.tolerance.unwrap_or(CRUDE),
+                "leave out the step, and one is chosen to meet it",
+            ),
+            None => {
+                (self.request.tolerance(), "over a run of this length, rounding may allow no less")
+            }
+        };
+        if let Some(error) = estimate.filter(|&error| error > tolerance) {
             warnings.push(format!(
-                "the estimated error {error:.1e} is above the tolerance {tolerance:e}; leave out the step, and one is chosen to meet it"
+                "the estimated error {error:.1e} is above the tolerance {tolerance:e}; {cure}"
             ));
         }
         warnings
     }
 }
 
+/// About how many applications of the operator a step makes.
+fn stages(choice: &Choice) -> f64 {
+    (choice.scheme.as_ref().map_or(1, Scheme::stages)
+        * choice.recipe.integrator().map_or(1, |_| 20)) as f64
+}
+
 impl<P: Problem> Job for Evolution<P> {
     fn outline(&self) -> Result<Outline> {
         let (schedule, mut record) = (self.schedule(true)?, self.record());
-        let mut recorder = self.problem.recorder(&schedule);
+        let mut recorder = self.problem.recorder(&schedule, &self.choice);
         recorder
             .observe(self.timing.span.start(), self.problem.initial())
             .map_err(|error| self.blame(error))?;
@@ -187,13 +219,17 @@ impl<P: Problem> Job for Evolution<P> {
     fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
         let (schedule, initial) = (self.schedule(true)?, self.problem.initial());
         let (mut stepper, mut recorder) =
-            (self.problem.stepper(&self.choice)?, self.problem.recorder(&schedule));
-        let mut driver = self.driver(monitor).observer(&mut *recorder);
+            (self.problem.stepper(&self.choice)?, self.problem.recorder(&schedule, &self.choice));
+        let mut driver = self.driver(&self.choice, monitor).observer(&mut *recorder);
         let solved = if schedule.steps().is_none() {
             driver.solve(&mut stepper, &schedule, initial, self.request.tolerance())
         } else {
             let mut state = initial.clone();
-            let outcome = match self.request.estimate || self.request.tolerance.is_some() {
+            stepper.set_tolerance(self.request.tolerance());
+            // An adaptive method estimates its own error, even with a fixed step.
+            let outcome = match self.request.estimate
+                || self.request.tolerance.is_some() && !stepper.is_adaptive()
+            {
                 true => driver.run_and_estimate(&mut stepper, &schedule, &mut state),
                 false => driver.run(&mut stepper, &schedule, &mut state),
             };
@@ -204,19 +240,26 @@ impl<P: Problem> Job for Evolution<P> {
         let mut record = self.record();
         record.outcome = outcome;
         recorder.finish(state, &mut record);
+        record
+            .results
+            .extend(stepper.findings().into_iter().map(|(name, value)| (name.into(), value)));
         record.warnings.extend(self.warnings(&schedule, Some(&outcome)));
         Ok(record)
     }
 
     fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study> {
         let (mut schedule, initial) = (self.schedule(false)?, self.problem.initial());
-        let (mut stepper, mut driver) = (self.problem.stepper(&self.choice)?, self.driver(monitor));
+        let (mut stepper, mut driver) =
+            (self.problem.stepper(&self.choice)?, self.driver(&self.choice, monitor));
+        stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
         if schedule.steps().is_none() {
             // Start where the error is large but already falls in order.
             let (_, rough) = driver
                 .solve(&mut stepper, &schedule, initial, 1e-2)
                 .map_err(|error| self.blame(error))?;
-            schedule = schedule.limited(rough.step.unwrap_or(f64::INFINITY));
+            let mean = self.timing.span.duration().abs() / (2 * rough.steps).max(1) as f64;
+            schedule = schedule.limited(rough.step.unwrap_or(mean));
+            stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
         }
         let points: Vec<_> = self.resolution().into_iter().map(|(_, points)| points).collect();
         let mut study = Study { method: self.record().method_in_full(), levels: Vec::new() };
@@ -232,6 +275,15 @@ impl<P: Problem> Job for Evolution<P> {
             (coarse, schedule) = (Some((state, outcome)), schedule.refined(2.0));
         }
         Ok(study)
+    }
+
+    fn compare(
+        &self,
+        tolerances: &[f64],
+        patience: Option<Duration>,
+        monitor: Monitor<'_>,
+    ) -> Result<Comparison> {
+        self.race(tolerances, patience, monitor)
     }
 
     fn resolution(&self) -> Vec<(String, usize)> {

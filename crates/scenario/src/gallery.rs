@@ -12,8 +12,17 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: &[(&str, &str)] =
-    examples!["tunnelling", "double-slit", "nai", "pyrazine", "solitons"];
+const EXAMPLES: &[(&str, &str)] = examples![
+    "tunnelling",
+    "double-slit",
+    "nai",
+    "pyrazine",
+    "solitons",
+    "interferometry",
+    "transmon",
+    "stirap",
+    "floquet"
+];
 
 /// The name and the title of each example.
 pub fn list() -> impl Iterator<Item = (&'static str, String)> {

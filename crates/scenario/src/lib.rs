@@ -19,9 +19,12 @@
 //!
 //! [`Record`]: propagant::record::Record
 
+mod choice;
+mod compare;
 mod evolution;
 mod failure;
 pub mod gallery;
+mod matrix;
 mod plan;
 mod read;
 mod registry;
@@ -30,6 +33,7 @@ mod schrodinger;
 mod series;
 mod study;
 
+pub use compare::{Comparison, Contender};
 pub use failure::Failure;
 pub use plan::{Outline, Plan};
 pub use registry::{Recipe, registry};

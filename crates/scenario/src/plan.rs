@@ -1,13 +1,14 @@
 //! A scenario that has been checked and is ready to run.
 
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use propagant::Progress;
 use propagant::limits::Bytes;
 use propagant::record::Record;
 
 use crate::failure::Result;
-use crate::{Scenario, Study, study};
+use crate::{Comparison, Scenario, Study, study};
 
 /// Hears of a run's progress, and cancels it by breaking.
 pub(crate) type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
@@ -42,6 +43,14 @@ pub(crate) trait Job {
 
     /// Runs with the step halved again and again.
     fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study>;
+
+    /// Runs every method that fits to each tolerance, for at most `patience` each time.
+    fn compare(
+        &self,
+        tolerances: &[f64],
+        patience: Option<Duration>,
+        monitor: Monitor<'_>,
+    ) -> Result<Comparison>;
 
     /// The keys that set the resolution in space, with their values.
     fn resolution(&self) -> Vec<(String, usize)>;
@@ -87,6 +96,19 @@ impl Plan {
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Study> {
         self.job.converge(levels, &mut monitor).map_err(|failure| self.scenario.quote(failure))
+    }
+
+    /// Runs every method that fits the problem to each of `tolerances`, and measures its error and
+    /// its work. A run is given up after `patience`, or else after 1 s or 5 times the reference's time.
+    pub fn compare(
+        &self,
+        tolerances: &[f64],
+        patience: Option<Duration>,
+        mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Comparison> {
+        self.job
+            .compare(tolerances, patience, &mut monitor)
+            .map_err(|failure| self.scenario.quote(failure))
     }
 
     /// Doubles the points of every axis repeatedly, and gives the change of the results at

@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
-use propagant::Registry;
 use propagant::composition::{Scheme, catalogue};
 use propagant::schrodinger::Splitting;
+use propagant::{Integrator, Registry, polynomial, stepping};
 
 /// How a registered method is built.
 #[derive(Clone, Debug)]
@@ -14,6 +14,10 @@ pub enum Recipe {
     Splitting(Splitting),
     /// On top of another method.
     Composition(Scheme),
+    /// From any generator, by an expansion in its powers.
+    Polynomial(Integrator),
+    /// From any generator, by a one-step rule.
+    Stepping(Integrator),
 }
 
 impl Recipe {
@@ -22,6 +26,16 @@ impl Recipe {
         match self {
             Self::Splitting(_) => "splitting",
             Self::Composition(_) => "composition",
+            Self::Polynomial(_) => "polynomial",
+            Self::Stepping(_) => "stepping",
+        }
+    }
+
+    /// Its rule, if it needs nothing but a generator.
+    pub fn integrator(&self) -> Option<&Integrator> {
+        match self {
+            Self::Polynomial(integrator) | Self::Stepping(integrator) => Some(integrator),
+            Self::Splitting(_) | Self::Composition(_) => None,
         }
     }
 }
@@ -35,7 +49,11 @@ pub fn registry() -> &'static Registry<Recipe> {
         let compositions = catalogue()
             .iter()
             .map(|(method, scheme)| (*method, Recipe::Composition(scheme.clone())));
-        splittings.chain(compositions).collect()
+        let polynomials =
+            polynomial::INTEGRATORS.iter().map(|&rule| (rule.method, Recipe::Polynomial(rule)));
+        let steppers =
+            stepping::INTEGRATORS.iter().map(|&rule| (rule.method, Recipe::Stepping(rule)));
+        splittings.chain(polynomials).chain(steppers).chain(compositions).collect()
     });
     &ALL
 }

@@ -1,15 +1,16 @@
 //! A scenario's text: reading it, changing keys in it, and handing it to its kind.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use propagant::Error;
 use propagant::limits::Bytes;
-use toml_edit::{Document, DocumentMut, Item, Key, TableLike, TomlError, Value};
+use toml_edit::visit_mut::VisitMut;
+use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TableLike, TomlError, Value};
 
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
 use crate::read::{Entry, Section, text};
-use crate::schrodinger;
+use crate::{matrix, schrodinger};
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
 pub const FORMAT: i64 = 1;
@@ -22,7 +23,10 @@ const COMMON_KEYS: [&str; 5] = ["format", "kind", "title", "description", "param
 type Kind =
     (&'static str, &'static [&'static str], fn(&Section<'_>, &Scenario) -> Result<Box<dyn Job>>);
 
-const KINDS: &[Kind] = &[("schrodinger", schrodinger::TABLES, schrodinger::read)];
+const KINDS: &[Kind] = &[
+    ("schrodinger", schrodinger::TABLES, schrodinger::read),
+    ("matrix", matrix::TABLES, matrix::read),
+];
 
 /// The text of a scenario, not yet checked.
 #[derive(Clone, Debug)]
@@ -31,7 +35,9 @@ pub struct Scenario {
     origin: String,
     name: String,
     text: String,
-    pub(crate) max_memory: Option<Bytes>,
+    /// The folder that its paths start from.
+    folder: PathBuf,
+    max_memory: Option<Bytes>,
 }
 
 impl Scenario {
@@ -40,12 +46,25 @@ impl Scenario {
         let path = path.as_ref();
         let text = text::read(path, Some(MOST_BYTES))?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Ok(Self { origin: path.display().to_string(), ..Self::from_text(&name, &text) })
+        let scenario = Self::from_text(&name, &text).in_folder(path.parent().unwrap_or(path));
+        Ok(Self { origin: path.display().to_string(), ..scenario })
     }
 
     /// A scenario that is already in memory.
     pub fn from_text(name: &str, text: &str) -> Self {
-        Self { origin: name.into(), name: name.into(), text: text.into(), max_memory: None }
+        Self {
+            origin: name.into(),
+            name: name.into(),
+            text: text.into(),
+            folder: PathBuf::new(),
+            max_memory: None,
+        }
+    }
+
+    /// Lets its paths start from `folder`, in place of its file's folder or the current one.
+    #[must_use]
+    pub fn in_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { folder: folder.into(), ..self }
     }
 
     /// The name of its file, without folder and ending.
@@ -120,6 +139,44 @@ impl Scenario {
         self.interpret(&Entry::root(&document)).map_err(|failure| self.quote(failure))
     }
 
+    /// The file that a path in the scenario means.
+    pub(crate) fn locate(&self, path: &str) -> PathBuf {
+        self.folder.join(path)
+    }
+
+    pub(crate) fn memory_limit(&self) -> Bytes {
+        self.max_memory.unwrap_or_else(Bytes::available)
+    }
+
+    /// Refuses a run that `needs` too much memory, at the entry that sets its size.
+    pub(crate) fn require_memory(&self, needs: Bytes, entry: &Entry<'_>) -> Result<()> {
+        let outcome = entry.blame(needs.require_within(self.memory_limit()));
+        outcome.map_err(|failure| {
+            failure
+                .with_cure("make the problem smaller, ask for fewer samples, or raise --max-memory")
+        })
+    }
+
+    /// The text to keep with the results: with its format, and with paths that hold from anywhere.
+    fn stored(&self, has_format: bool) -> Result<String> {
+        struct Anchor<'a>(&'a Scenario);
+        impl VisitMut for Anchor<'_> {
+            fn visit_table_like_kv_mut(&mut self, key: KeyMut<'_>, item: &mut Item) {
+                let file = item
+                    .as_str()
+                    .filter(|_| key == "file")
+                    .and_then(|path| self.0.locate(path).canonicalize().ok());
+                match file.as_deref().and_then(Path::to_str) {
+                    Some(path) => *item = toml_edit::value(path),
+                    None => self.visit_item_mut(item),
+                }
+            }
+        }
+        let mut document = self.parse()?.into_mut();
+        Anchor(self).visit_document_mut(&mut document);
+        Ok(if has_format { document.to_string() } else { format!("format = {FORMAT}\n{document}") })
+    }
+
     pub(crate) fn quote(&self, failure: Failure) -> Failure {
         failure.quoting(&self.origin, &self.text)
     }
@@ -153,11 +210,7 @@ impl Scenario {
             kind: name,
             title: words("title")?.unwrap_or_else(|| self.name.clone()),
             description: words("description")?.unwrap_or_default(),
-            stored: if format.is_some() {
-                self.text.clone()
-            } else {
-                format!("format = {FORMAT}\n{}", self.text)
-            },
+            stored: self.stored(format.is_some())?,
             job: read(&top, self)?,
             scenario: self.clone(),
         })

@@ -2,7 +2,8 @@
 
 use propagant_core::simd::vectorized;
 use propagant_core::{
-    Bounds, Character, Complex64, Generator, Operator, Result, Space, Span, Structure, kernels,
+    Bounds, Character, Complex64, Generator, Growth, Operator, Result, Space, Span, Structure,
+    kernels,
 };
 use propagant_grid::{Field, Fourier, Multiplier, Snapshot};
 
@@ -139,9 +140,7 @@ impl Schrodinger {
             Some(*level + Bounds::real(-radius, radius).ok()?)
         };
         let rows: Option<Vec<_>> = levels.iter().enumerate().map(row).collect();
-        let axes = hamiltonian.grid.axes().iter().enumerate();
-        let kinetic =
-            axes.map(|(k, axis)| hamiltonian.stiffness(k) * axis.top_wavenumber().powi(2)).sum();
+        let kinetic = hamiltonian.top_kinetic_energy();
         let total = rows?.into_iter().reduce(Bounds::hull)? + Bounds::real(0.0, kinetic).ok()?;
         Some(total.scaled(self.rate()))
     }
@@ -201,6 +200,7 @@ impl Generator<Complex64> for Schrodinger {
         let mut character = Character::default();
         character.driven = !self.hamiltonian.is_static();
         character.nonlinear = !self.hamiltonian.is_linear();
+        character.growth = if self.hamiltonian.gain { Growth::Unknown } else { Growth::Never };
         character
     }
 
@@ -244,6 +244,10 @@ impl Generator<Complex64> for Schrodinger {
 
     fn breakpoints(&self, span: Span) -> Vec<f64> {
         self.hamiltonian.breakpoints(span)
+    }
+
+    fn landmarks(&self, span: Span) -> Vec<f64> {
+        self.hamiltonian.landmarks(span)
     }
 
     fn enter(&mut self, piece: Span) {

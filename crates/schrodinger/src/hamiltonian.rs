@@ -53,6 +53,11 @@ impl Hamiltonian {
         &self.grid
     }
 
+    /// Its ħ.
+    pub fn hbar(&self) -> f64 {
+        self.hbar
+    }
+
     /// The number of surfaces.
     pub fn surfaces(&self) -> usize {
         self.diagonal.len()
@@ -135,6 +140,16 @@ impl Hamiltonian {
         let terms =
             state.iter().zip(values.iter().cycle()).map(|(psi, value)| psi.norm_sqr() * value);
         terms.sum::<f64>() * self.grid.cell()
+    }
+
+    /// The largest kinetic energy that the grid can hold.
+    pub fn top_kinetic_energy(&self) -> f64 {
+        self.grid
+            .axes()
+            .iter()
+            .enumerate()
+            .map(|(k, axis)| self.stiffness(k) * axis.top_wavenumber().powi(2))
+            .sum()
     }
 
     /// The kinetic energy along `axis` over the square of the wavenumber.

@@ -1,6 +1,7 @@
 //! Holds every registered method to its declared order and invariants.
 
 mod ladder;
+mod ring;
 mod spin;
 mod wave;
 
@@ -9,12 +10,13 @@ use std::process::Command;
 use propagant::composition::Composer;
 use propagant::conformance::Report;
 use propagant::schrodinger::Splitting;
-use propagant::{Method, Need};
+use propagant::{Method, Need, Setting, Settings, Solver};
 use propagant_benches::Result;
 use propagant_scenario::{Recipe, registry};
 use rayon::prelude::*;
 
 use self::ladder::Ladder;
+use self::ring::Ring;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -72,7 +74,7 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             let mut report = ladder
                 .suite()
                 .check(&method.keeps(&[]), &mut Composer::new(ladder.flows(), scheme)?)?;
-            let kept = spin::suite().invariants(
+            let kept = spin::suite(|spinor| spinor).invariants(
                 method,
                 &mut Composer::new(spin::flows(), scheme)?,
                 Some(20),
@@ -81,7 +83,21 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             report
         }
         _ => {
-            return Err(format!("the family `{}` has no reference problem", recipe.family()).into());
+            let integrator = recipe
+                .integrator()
+                .ok_or(format!("the family `{}` has no reference problem", recipe.family()))?;
+            let mut settings = Settings::default();
+            settings.insert("period", Setting::Number(spin::PERIOD));
+            let (system, suite) = if method.needs.contains(&Need::Static) {
+                let ring = Ring::for_method(method);
+                (ring.system()?, ring.suite())
+            } else {
+                (spin::system()?, spin::suite(|spinor| spinor.to_vec().into()))
+            };
+            suite.check(
+                method,
+                &mut Solver::boxed(Box::new(system), (integrator.build)(&settings)?)?,
+            )?
         }
     })
 }
@@ -94,6 +110,7 @@ fn run_slow_cases() -> Result<()> {
         "--tests",
         "--",
         "--ignored",
+        "--nocapture",
     ]);
     if cargo.status()?.success() { Ok(()) } else { Err("a slow case failed".into()) }
 }

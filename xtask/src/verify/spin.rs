@@ -4,7 +4,7 @@
 //! itself at another time.
 
 use propagant::conformance::Suite;
-use propagant::{Complex64, Flows, Span};
+use propagant::prelude::*;
 
 pub type Spinor = [Complex64; 2];
 
@@ -12,6 +12,7 @@ const DELTA: f64 = 1.0;
 const OMEGA: f64 = 0.8;
 const RATE: f64 = 0.3;
 const END: f64 = 40.0;
+pub const PERIOD: f64 = std::f64::consts::TAU / RATE;
 
 /// `ψ ← exp(-i axis·σ/2) ψ`.
 fn rotate([x, y, z]: [f64; 3], [up, down]: &mut Spinor) {
@@ -34,11 +35,25 @@ pub fn flows() -> Flows<'static, Spinor> {
     Flows::new(bias).and(drive)
 }
 
-pub fn suite() -> Suite<'static, Spinor> {
+pub fn system() -> propagant::Result<System<Complex64>> {
+    let (half, i) = (Complex64::new(0.0, -0.5), Complex64::I);
+    let matrix = |entries: [(usize, usize, Complex64); 2], size: f64| {
+        Matrix::from_entries(2, entries).map(|matrix| matrix.scaled(half * size))
+    };
+    System::new(matrix([(0, 0, 1.0.into()), (1, 1, (-1.0).into())], DELTA)?)
+        .driven(
+            matrix([(0, 1, 1.0.into()), (1, 0, 1.0.into())], OMEGA)?,
+            Signal::new(|t: f64| (RATE * t).cos()),
+        )?
+        .driven(matrix([(0, 1, -i), (1, 0, i)], OMEGA)?, Signal::new(|t: f64| (RATE * t).sin()))
+}
+
+/// The suite for a state of any type that can hold a spinor.
+pub fn suite<U: State>(state: fn(Spinor) -> U) -> Suite<'static, U> {
     let initial = [Complex64::new(0.6, 0.0), Complex64::new(0.0, 0.8)];
     // In the frame that turns with the field, H is constant.
     let mut exact = initial;
     rotate([OMEGA * END, 0.0, (DELTA - RATE) * END], &mut exact);
     rotate([0.0, 0.0, RATE * END], &mut exact);
-    Suite::new(Span::new(0.0, END).expect("the times are finite"), initial, exact)
+    Suite::new(Span::new(0.0, END).expect("the times are finite"), state(initial), state(exact))
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use propagant::composition::{Recursion, Scheme};
 use propagant::formula::Scope;
-use propagant::{Error, Method};
+use propagant::{Bounds, Error, Method, Setting, Settings};
 
 use super::{Entry, Section};
 use crate::failure::Result;
@@ -13,24 +13,45 @@ use crate::{Recipe, registry};
 const DEFAULT_TOLERANCE: f64 = 1e-8;
 /// Below this, rounding decides and no estimate can be trusted.
 const LEAST_TOLERANCE: f64 = 1e-15;
-const KEYS: [&str; 5] = ["name", "composition", "order", "tolerance", "estimate"];
+const KEYS: [&str; 7] =
+    ["name", "composition", "order", "tolerance", "estimate", "bounds", "max_step"];
 
 /// What the file says about the method.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Request {
     pub named: Option<&'static (Method, Recipe)>,
     pub scheme: Option<Scheme>,
     pub tolerance: Option<f64>,
     /// Whether a run with a fixed step should pay for an estimate of its error.
     pub estimate: bool,
-    /// Where the composition, or else the name, is written.
-    pub place: Option<Range<usize>>,
+    /// The method's own settings.
+    pub settings: Settings,
+    /// The range of the energies, or of the generator's spectrum along its line.
+    pub bounds: Option<Bounds>,
+    pub max_step: Option<f64>,
+    /// Where each key is written.
+    places: Vec<(String, Option<Range<usize>>)>,
 }
 
 impl Request {
     pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
-        let section = top.table("method", &KEYS)?;
+        let section = top.open_table("method")?;
         let named = section.optional("name", |name| name.blame(registry().find(name.text()?)))?;
+        let own = named
+            .and_then(|(_, recipe)| recipe.integrator())
+            .map_or(&[][..], |integrator| integrator.settings);
+        section.only(&[&KEYS, own].concat())?;
+        let mut settings = Settings::default();
+        for (key, entry) in section.entries().filter(|(key, _)| own.contains(key)) {
+            settings.insert(key, setting(&entry, scope)?);
+        }
+        let bounds = section.optional("bounds", |entry| match entry.reals(scope)?[..] {
+            [low, high] => entry.blame(Bounds::real(low, high)),
+            _ => Err(entry.refuse("`bounds` must have two entries", "write it like [-1, 250]")),
+        })?;
+        let max_step = section.optional("max_step", |entry| {
+            entry.blame(Error::require_positive("max_step", entry.real(scope)?))
+        })?;
         // A composition may stand as the name, and then applies to the method that suits it.
         let (named, composition) = match (named, section.get("composition")) {
             (Some((method, Recipe::Composition(_))), Some(composition)) => {
@@ -60,12 +81,38 @@ impl Request {
                 "give a positive relative error from 1e-15 to below 1",
             ))),
         })?;
-        let place = composition.or(section.get("name")).and_then(|entry| entry.span());
-        Ok(Self { named, scheme, tolerance, estimate: section.flag("estimate")?, place })
+        let places = section.entries().map(|(key, entry)| (key.into(), entry.span())).collect();
+        Ok(Self {
+            named,
+            scheme,
+            tolerance,
+            estimate: section.flag("estimate")?,
+            settings,
+            bounds,
+            max_step,
+            places,
+        })
+    }
+
+    /// Where `key` is written, if it is.
+    pub fn place(&self, key: &str) -> Option<Range<usize>> {
+        self.places.iter().find(|place| place.0 == key).and_then(|place| place.1.clone())
     }
 
     pub fn tolerance(&self) -> f64 {
         self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+}
+
+/// Text is a formula if it reads as one, and else a word.
+fn setting(entry: &Entry<'_>, scope: &Scope) -> Result<Setting> {
+    let is_word = |text: &&str| {
+        text.chars().all(|c| c.is_ascii_lowercase() || c == '-') && entry.formula(scope).is_err()
+    };
+    match (entry.flag(), entry.text().ok().filter(is_word)) {
+        (Ok(flag), _) => Ok(Setting::Flag(flag)),
+        (_, Some(word)) => Ok(Setting::Text(word.into())),
+        _ => entry.real(scope).map(Setting::Number),
     }
 }
 

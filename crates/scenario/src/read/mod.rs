@@ -1,8 +1,12 @@
 //! Readers for the parts that all kinds of scenario share.
 
+pub mod arrays;
 mod entry;
+mod market;
 pub mod method;
+mod numpy;
 pub mod parameters;
+pub mod samples;
 pub mod text;
 pub mod time;
 

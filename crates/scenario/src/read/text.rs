@@ -34,7 +34,11 @@ pub fn require_size(name: &str, size: u64, limit: u64) -> Result<()> {
 
 /// The text of a file in UTF-8, or in UTF-16 with a byte-order mark, with `\n` ending its lines.
 pub fn read(path: &Path, limit: Option<u64>) -> Result<String> {
-    let bytes = bytes(path, limit)?;
+    decode(path, bytes(path, limit)?)
+}
+
+/// The same for the `bytes` that were read from `path`.
+pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<String> {
     let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, odd) = rest.as_chunks();
         let units: Vec<u16> = pairs.iter().copied().map(unit).collect();

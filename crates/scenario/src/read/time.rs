@@ -14,13 +14,15 @@ pub struct Timing {
     /// The number of steps, if the user fixed the step.
     pub steps: Option<u64>,
     pub samples: Option<usize>,
+    /// Whether the equation is `u' = -Hu` in place of `u' = -iHu`, if the file says.
+    pub imaginary: Option<bool>,
     /// Where the end is written.
     pub place: Option<Range<usize>>,
 }
 
 impl Timing {
     pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
-        let time = top.table("time", &["start", "end", "steps", "step", "samples"])?;
+        let time = top.table("time", &["start", "end", "steps", "step", "samples", "imaginary"])?;
         let start = time.optional("start", |start| start.real(scope))?.unwrap_or(0.0);
         let end = time.require("end", "10 under [time]")?;
         let span = end.blame(Span::new(start, end.real(scope)?))?;
@@ -40,7 +42,13 @@ impl Timing {
             builder = builder.samples(samples);
         }
         time.blame(&[], builder.build())?;
-        Ok(Self { span, steps, samples, place: end.span() })
+        Ok(Self {
+            span,
+            steps,
+            samples,
+            imaginary: time.optional("imaginary", |flag| flag.flag())?,
+            place: end.span(),
+        })
     }
 
     /// The schedule that the file asks for, with up to `samples` outputs where it names no number.
@@ -54,10 +62,8 @@ impl Timing {
     }
 }
 
-/// Times at which to test a property of `formulas` that must hold throughout `span`: a few that
-/// share no period, and one inside each of their pulses and branches.
+/// Times at which to test a property of `formulas` that must hold throughout `span`.
 pub fn probes(span: Span, formulas: &[&Formula], time: usize) -> Vec<f64> {
-    const MOST_FEATURES: usize = 64;
     if !formulas.iter().any(|formula| formula.uses(time)) {
         return vec![span.start()];
     }
@@ -69,12 +75,5 @@ pub fn probes(span: Span, formulas: &[&Formula], time: usize) -> Vec<f64> {
         formulas.iter().flat_map(features).chain([span.start(), span.end()]).collect();
     edges.sort_by(f64::total_cmp);
     edges.dedup();
-    let inside = edges
-        .windows(2)
-        .step_by(edges.len().div_ceil(MOST_FEATURES))
-        .map(|pair| pair[0] + 0.47 * (pair[1] - pair[0]));
-    (1..8)
-        .map(|k| span.at((f64::from(k) * std::f64::consts::FRAC_1_SQRT_2).fract()))
-        .chain(inside)
-        .collect()
+    Span::probes(&edges).collect()
 }

@@ -14,13 +14,14 @@ use std::ops::Range;
 use propagant::formula::{Formula, Scope};
 use propagant::grid::Grid;
 use propagant::limits::Bytes;
-use propagant::schrodinger::{Hamiltonian, WaveFunction};
+use propagant::schrodinger::{Hamiltonian, Schrodinger, WaveFunction};
 use propagant::{BoxedStepper, Complex64, Schedule, Span};
 
 use self::equation::Equation;
 use self::recorder::{RESULTS, WaveRecorder};
 use self::sampler::Sampler;
-use crate::evolution::{Choice, Evolution, Problem, Recorder};
+use crate::choice::Choice;
+use crate::evolution::{Evolution, Problem, Recorder};
 use crate::failure::{Failure, Result};
 use crate::plan::Job;
 use crate::read::method::Request;
@@ -47,10 +48,14 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let observe = top.open_table("observe")?;
 
     let memory = memory(&grid, surfaces, &equation, &timing, &request, observe.entries().count());
-    let limit = scenario.max_memory.unwrap_or_else(Bytes::available);
-    top.blame(&["grid"], memory.require_within(limit)).map_err(|failure| {
-        failure.with_cure("use fewer points or samples, or raise --max-memory")
-    })?;
+    // A rule on the generator keeps its vectors, and two tables of the potential.
+    let with_rule = |recipe: &Recipe| {
+        let vectors =
+            recipe.integrator().map_or(0, |rule| surfaces * (rule.vectors + surfaces + 1));
+        Bytes(memory.0 + 16.0 * grid.points() as f64 * vectors as f64)
+    };
+    let needed = request.named.map_or(memory, |(_, recipe)| with_rule(recipe));
+    scenario.require_memory(needed, &top.open_table("grid")?.entry)?;
 
     let state = initial_state(&psi, &scope, &grid, timing.span.start())?;
     let hamiltonian = equation.build(&grid, timing.span)?;
@@ -69,7 +74,9 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         Ok((name.to_owned(), formula))
     };
     let observables = observe.entries().map(observable).collect::<Result<_, Failure>>()?;
-    let choice = choice::choose(&hamiltonian, &request);
+    let affordable = |recipe: &Recipe| with_rule(recipe) <= scenario.memory_limit();
+    let choice = choice::choose(&hamiltonian, &start, &timing, &request, affordable)?;
+    let memory = with_rule(&choice.recipe);
     let wave = Wave { hamiltonian, initial: start, observables, place: equation.place() };
     Ok(Box::new(Evolution::new(wave, timing, request, choice, memory)?))
 }
@@ -148,14 +155,28 @@ impl Problem for Wave {
     fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, WaveFunction>> {
         match &choice.recipe {
             Recipe::Splitting(splitting) => {
+                choice.require_plain()?;
                 Ok(Box::new(splitting.stepper(&self.hamiltonian, choice.scheme.as_ref())?))
             }
-            Recipe::Composition(_) => unreachable!("a composition is never the chosen method"),
+            _ => choice
+                .on_generator(Schrodinger::new(&self.hamiltonian), 1.0 / self.hamiltonian.hbar()),
         }
     }
 
-    fn recorder(&self, schedule: &Schedule) -> Box<dyn Recorder<WaveFunction> + '_> {
-        Box::new(WaveRecorder::new(self, schedule))
+    fn takes_splittings(&self) -> bool {
+        true
+    }
+
+    fn reach(&self, span: Span) -> Option<f64> {
+        Some(choice::spectrum(&self.hamiltonian, &self.initial, span)?.radius())
+    }
+
+    fn recorder(
+        &self,
+        schedule: &Schedule,
+        choice: &Choice,
+    ) -> Box<dyn Recorder<WaveFunction> + '_> {
+        Box::new(WaveRecorder::new(self, schedule, choice.imaginary))
     }
 
     fn breakpoints(&self, span: Span) -> Vec<f64> {

@@ -16,6 +16,7 @@ pub const RESULTS: [&str; 4] = ["norm2", "energy", "populations", "autocorrelati
 
 pub(super) struct WaveRecorder<'a> {
     wave: &'a Wave,
+    conserves: bool,
     meter: Meter,
     samplers: Vec<Sampler>,
     series: Series,
@@ -24,10 +25,11 @@ pub(super) struct WaveRecorder<'a> {
 }
 
 impl<'a> WaveRecorder<'a> {
-    pub fn new(wave: &'a Wave, schedule: &Schedule) -> Self {
+    pub fn new(wave: &'a Wave, schedule: &Schedule, imaginary: bool) -> Self {
         let hamiltonian = &wave.hamiltonian;
         Self {
             wave,
+            conserves: hamiltonian.is_hermitian() && !imaginary,
             meter: Meter::new(hamiltonian),
             samplers: wave
                 .observables
@@ -108,8 +110,8 @@ impl Recorder<WaveFunction> for WaveRecorder<'_> {
             );
             record.figures.extend([
                 series.modulus("autocorrelation"),
-                series.drift("norm2", hamiltonian.is_hermitian()),
-                series.drift("energy", hamiltonian.is_hermitian() && hamiltonian.is_static()),
+                series.drift("norm2", self.conserves),
+                series.drift("energy", self.conserves && hamiltonian.is_static()),
             ]);
         }
         series.store(record);

@@ -1,0 +1,227 @@
+//! The one Krylov loop: Arnoldi's process, with Lanczos's as its short case.
+
+use propagant_core::{Bounds, Complex64, Operator, Scalar, Space, Structure, Vector, kernels};
+
+use crate::{SmallExponential, hessenberg_eigenvalues, irregular};
+
+/// An orthonormal basis `V` of `span(v, Av, A²v, …)`, and `A` in that basis: `AVₖ = Vₖ₊₁Γ`.
+pub struct KrylovSpace<S> {
+    space: Space,
+    dimension: usize,
+    vectors: Vec<Vector<S>>,
+    /// `Γ` by columns, each of `capacity + 1` entries.
+    hessenberg: Vec<S>,
+    size: usize,
+    /// How many earlier vectors each new one is made orthogonal to.
+    memory: usize,
+    start_norm: f64,
+    /// The largest norm of a product so far.
+    scale: f64,
+    exhausted: bool,
+    small: SmallExponential<S>,
+    scratch: Vec<Complex64>,
+}
+
+impl<S: Scalar> KrylovSpace<S> {
+    /// Room for `capacity` products, or for as many as the space has dimensions.
+    pub fn new(space: &Space, capacity: usize) -> Self {
+        let dimension = space.total_dimension();
+        let capacity = capacity.min(dimension).max(1);
+        Self {
+            space: space.clone(),
+            dimension,
+            vectors: (0..=capacity).map(|_| Vector::zeros(space)).collect(),
+            hessenberg: vec![S::ZERO; capacity * (capacity + 1)],
+            size: 0,
+            memory: usize::MAX,
+            start_norm: 0.0,
+            scale: 0.0,
+            exhausted: true,
+            small: SmallExponential::default(),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Begins at `v`. With `short`, which needs a Hermitian or skew operator, each vector is made
+    /// orthogonal to two others only, unless the basis can fill the whole space.
+    pub fn start(&mut self, v: &[S], short: bool) {
+        self.start_norm = self.space.norm(v);
+        (self.size, self.scale, self.exhausted) = (0, 0.0, self.start_norm == 0.0);
+        self.memory = if short && self.capacity() < self.dimension { 2 } else { usize::MAX };
+        kernels::axpby(
+            if self.exhausted { 0.0 } else { 1.0 / self.start_norm }.into(),
+            v,
+            S::ZERO,
+            &mut self.vectors[0],
+        );
+    }
+
+    /// Applies `operator` until the basis has `size` vectors, or is full, or is exhausted.
+    pub fn extend(&mut self, operator: &mut dyn Operator<S>, size: usize) {
+        let rows = self.vectors.len();
+        while self.size < size.min(rows - 1) && !self.exhausted {
+            let (basis, rest) = self.vectors.split_at_mut(self.size + 1);
+            let (next, column) = (&mut rest[0], &mut self.hessenberg[self.size * rows..][..rows]);
+            operator.apply(S::ONE, &basis[self.size], S::ZERO, next);
+            column.fill(S::ZERO);
+            let mut norm = 0.0;
+            // A second round is needed only where the first has cancelled most digits.
+            for _ in 0..2 {
+                let mut removed = 0.0;
+                for (row, vector) in basis.iter().enumerate().rev().take(self.memory) {
+                    let overlap = self.space.dot(vector, next);
+                    kernels::axpy(-overlap, vector, next);
+                    column[row] += overlap;
+                    removed += overlap.complex().norm_sqr();
+                }
+                norm = self.space.norm(next);
+                self.scale = self.scale.max((removed + norm * norm).sqrt());
+                if norm * norm > if rows > self.dimension { 1.0 } else { 1e-4 } * removed {
+                    break;
+                }
+            }
+            self.size += 1;
+            self.exhausted = self.size == self.dimension || norm <= 4.0 * f64::EPSILON * self.scale;
+            kernels::scale(if self.exhausted { 0.0 } else { 1.0 / norm }.into(), next);
+            column[self.size] = if self.exhausted { 0.0 } else { norm }.into();
+        }
+    }
+
+    /// The most vectors that it can hold, beside the last.
+    pub fn capacity(&self) -> usize {
+        self.vectors.len() - 1
+    }
+
+    /// The number of products so far.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether the operator maps the basis into itself, so that any function of it is exact there.
+    pub fn is_exhausted(&self) -> bool {
+        self.exhausted
+    }
+
+    /// The norm of the first vector as it was given.
+    pub fn start_norm(&self) -> f64 {
+        self.start_norm
+    }
+
+    /// The norm of the operator as far as the basis has seen it. It is not finite if a product was not.
+    pub fn scale(&self) -> f64 {
+        if self.size == 0 || self.entry(self.size, self.size - 1).complex().is_finite() {
+            self.scale
+        } else {
+            f64::NAN
+        }
+    }
+
+    /// An entry of `Γ`, which has one more row than columns.
+    pub fn entry(&self, row: usize, column: usize) -> S {
+        self.hessenberg[column * self.vectors.len() + row]
+    }
+
+    /// The basis, with the vector that would come next.
+    pub fn vectors(&self) -> &[Vector<S>] {
+        &self.vectors[..=self.size]
+    }
+
+    /// `out ← Σ coefficient·vector`.
+    pub fn combine(&self, coefficients: &[S], out: &mut [S]) {
+        kernels::combine(
+            None,
+            coefficients.iter().copied().zip(self.vectors().iter().map(|vector| &vector[..])),
+            out,
+        );
+    }
+
+    /// Sets `coefficients` to those of `m!·φₘ(hA)v` in the basis, and returns an estimate of the
+    /// absolute error: the part that has flowed on into the next vector (Saad 1992).
+    pub fn scaled_phi(&mut self, m: usize, h: f64, coefficients: &mut Vec<S>) -> f64 {
+        let (size, rows) = (self.size, self.vectors.len());
+        coefficients.clear();
+        if size == 0 {
+            return 0.0;
+        }
+        // A phase that all vectors share comes out of an exponential, which shortens its series.
+        let trace: Complex64 = (0..size).map(|k| self.entry(k, k).complex()).sum();
+        let shift = if m == 0 {
+            S::project(Complex64::new(0.0, h * trace.im / size as f64))
+        } else {
+            S::ZERO
+        };
+        let (hessenberg, memory) = (&self.hessenberg, self.memory);
+        let places = (0..size).flat_map(|column| {
+            ((column + 1).saturating_sub(memory)..=column + 1).map(move |row| (row, column))
+        });
+        let entry = |(row, column)| {
+            (
+                row,
+                column,
+                hessenberg[column * rows + row] * h - if row == column { shift } else { S::ZERO },
+            )
+        };
+        self.small.set(size + 1, places.map(entry));
+        coefficients.resize(size + 1, S::ZERO);
+        coefficients[0] = S::ONE;
+        self.small.apply_scaled_phi(m, coefficients);
+        kernels::scale(S::project(shift.complex().exp()) * self.start_norm, coefficients);
+        // Oscillation can cancel what has flowed on, so the rate at which it still does counts too.
+        let rate = (self.entry(size, size - 1) * coefficients[size - 1]).modulus() * h.abs()
+            / (size + m) as f64;
+        let flowed = coefficients.pop().map_or(0.0, Scalar::modulus);
+        if rate > flowed { rate } else { flowed }
+    }
+
+    /// Appends the eigenvalues of the leading block of `Γ` of this `size` to `out`.
+    pub fn ritz_values(&mut self, size: usize, out: &mut Vec<Complex64>) {
+        let mut block = std::mem::take(&mut self.scratch);
+        block.clear();
+        block.extend((0..size * size).map(|k| self.entry(k / size, k % size).complex()));
+        hessenberg_eigenvalues(&mut block, size, out);
+        self.scratch = block;
+    }
+}
+
+/// Bounds for a Hermitian or skew operator that knows none, from 30 Lanczos steps.
+///
+/// Ritz values lie inside the spectrum, so a margin is added. The bounds are then very likely but not
+/// certain to hold, and a method must watch them. It is `None` for a general operator, or for one
+/// that is not finite. It keeps two vectors, and no basis.
+pub fn estimate_bounds<S: Scalar>(operator: &mut dyn Operator<S>) -> Option<Bounds> {
+    const STEPS: usize = 30;
+    const MARGIN: f64 = 0.05;
+    let (space, skew) = (operator.space().clone(), operator.structure() == Structure::Skew);
+    if operator.structure() == Structure::General {
+        return None;
+    }
+    let (mut current, mut previous) =
+        (irregular::<S>(space.dimension()), vec![S::ZERO; space.dimension()]);
+    kernels::scale((1.0 / space.norm(&current)).into(), &mut current);
+    let (mut rows, mut link): (Vec<(f64, f64)>, f64) = (Vec::new(), 0.0);
+    while rows.len() < STEPS && rows.last().is_none_or(|row| link > 1e-14 * (row.0.abs() + row.1)) {
+        operator.apply(S::ONE, &current, if skew { link } else { -link }.into(), &mut previous);
+        let mean = space.dot(&current, &previous);
+        kernels::axpy(-mean, &current, &mut previous);
+        rows.push((if skew { mean.complex().im } else { mean.complex().re }, link));
+        link = space.norm(&previous);
+        kernels::scale((1.0 / link).into(), &mut previous);
+        std::mem::swap(&mut current, &mut previous);
+    }
+    let (size, mut values) = (rows.len(), Vec::new());
+    let entry = |k: usize| match (k / size, k % size) {
+        (row, column) if row == column => rows[row].0,
+        (row, column) if row.abs_diff(column) == 1 => rows[row.max(column)].1,
+        _ => 0.0,
+    };
+    hessenberg_eigenvalues(
+        &mut (0..size * size).map(|k| entry(k).into()).collect::<Vec<_>>(),
+        size,
+        &mut values,
+    );
+    let (low, high) = values
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value.re), high.max(value.re)));
+    let range = (low - MARGIN * (high - low), high + MARGIN * (high - low));
+    if skew { Bounds::new((0.0, 0.0), range) } else { Bounds::real(range.0, range.1) }.ok()
+}

@@ -1,0 +1,193 @@
+//! NumPy's `.npy`, and the `.npz` in which SciPy saves a sparse matrix.
+
+use std::io::{Cursor, Read};
+
+use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
+use propagant::Complex64;
+use zip::ZipArchive;
+
+use super::arrays::Numbers;
+
+type Result<T> = std::result::Result<T, String>;
+
+/// An array of any numeric type and byte order.
+struct Array {
+    shape: Vec<usize>,
+    by_columns: bool,
+    values: Vec<Complex64>,
+}
+
+fn array(bytes: &[u8]) -> Result<Array> {
+    fn values<T: npyz::Deserialize>(
+        file: NpyFile<&[u8]>,
+        widen: fn(T) -> Complex64,
+    ) -> std::io::Result<Vec<Complex64>> {
+        Ok(file.into_vec()?.into_iter().map(widen).collect())
+    }
+    let mut body = bytes;
+    let header = NpyHeader::from_reader(&mut body)
+        .map_err(|error| format!("its header is damaged ({error})"))?;
+    let DType::Plain(kind) = header.dtype() else {
+        return Err("it holds records, and not numbers".into());
+    };
+    let count =
+        header.shape().iter().try_fold(kind.size_field(), |count, &side| count.checked_mul(side));
+    if count.is_none_or(|count| count > body.len() as u64) {
+        return Err("it is shorter than its shape says".into());
+    }
+    let (shape, by_columns) = (
+        header.shape().iter().map(|&side| side as usize).collect(),
+        header.order() == Order::Fortran,
+    );
+    let file = NpyFile::with_header(header, body);
+    let values = match (kind.type_char(), kind.size_field()) {
+        (TypeChar::Complex, 16) => values(file, |z| z),
+        (TypeChar::Complex, 8) => {
+            values(file, |z: npyz::num_complex::Complex32| Complex64::new(z.re.into(), z.im.into()))
+        }
+        (TypeChar::Float, 8) => values(file, |x: f64| x.into()),
+        (TypeChar::Float, 4) => values(file, |x: f32| f64::from(x).into()),
+        (TypeChar::Int, 8) => values(file, |n: i64| (n as f64).into()),
+        (TypeChar::Int, 4) => values(file, |n: i32| f64::from(n).into()),
+        (TypeChar::Int, 2) => values(file, |n: i16| f64::from(n).into()),
+        (TypeChar::Int, 1) => values(file, |n: i8| f64::from(n).into()),
+        (TypeChar::Uint, 8) => values(file, |n: u64| (n as f64).into()),
+        (TypeChar::Uint, 4) => values(file, |n: u32| f64::from(n).into()),
+        (TypeChar::Uint, 2) => values(file, |n: u16| f64::from(n).into()),
+        (TypeChar::Uint, 1) => values(file, |n: u8| f64::from(n).into()),
+        (TypeChar::Bool, 1) => values(file, |flag: bool| f64::from(flag).into()),
+        _ => {
+            return Err(format!(
+                "its type `{kind}` is not supported; convert it to float64 or complex128"
+            ));
+        }
+    };
+    Ok(Array { shape, by_columns, values: values.map_err(|error| error.to_string())? })
+}
+
+pub fn dense(bytes: &[u8]) -> Result<Numbers> {
+    let Array { shape, by_columns, values } = array(bytes)?;
+    let (rows, columns) = match shape[..] {
+        [length] => (length, 1),
+        [rows, columns] => (rows, columns),
+        _ => {
+            return Err(format!(
+                "it has {} dimensions, where a vector has 1 and a matrix 2",
+                shape.len()
+            ));
+        }
+    };
+    let mut numbers = Numbers { shape: (rows, columns), entries: Vec::new() };
+    for (index, value) in values.into_iter().enumerate() {
+        let (row, column) = if by_columns {
+            (index % rows, index / rows)
+        } else {
+            (index / columns, index % columns)
+        };
+        numbers.push(row, column, value);
+    }
+    Ok(numbers)
+}
+
+struct Archive<'a>(ZipArchive<Cursor<&'a [u8]>>);
+
+impl Archive<'_> {
+    fn member(&mut self, name: &str) -> Result<Vec<u8>> {
+        let (mut file, mut bytes) = (
+            self.0
+                .by_name(&format!("{name}.npy"))
+                .map_err(|_| format!("it has no array `{name}`"))?,
+            Vec::new(),
+        );
+        propagant::limits::Bytes(4.0 * file.size() as f64)
+            .require_within(propagant::limits::Bytes::available())
+            .map_err(|error| error.cause())?;
+        file.read_to_end(&mut bytes)
+            .map_err(|error| format!("its array `{name}` is damaged ({error})"))?;
+        Ok(bytes)
+    }
+
+    fn integers(&mut self, name: &str) -> Result<Vec<isize>> {
+        Ok(array(&self.member(name)?)?.values.into_iter().map(|value| value.re as isize).collect())
+    }
+}
+
+/// A matrix in any of the formats `csr`, `csc`, `bsr`, `coo` and `dia`, or an archive of one dense array.
+pub fn sparse(bytes: &[u8]) -> Result<Numbers> {
+    let mut archive = Archive(
+        ZipArchive::new(Cursor::new(bytes))
+            .map_err(|error| format!("the archive is damaged ({error})"))?,
+    );
+    if archive.0.len() == 1 {
+        let name = archive
+            .0
+            .by_index(0)
+            .ok()
+            .and_then(|file| Some(file.enclosed_name()?.file_stem()?.to_str()?.to_owned()));
+        return dense(&archive.member(&name.unwrap_or_default())?);
+    }
+    // The name of the format is the last letters of its array, in bytes or in UTF-32.
+    let letters: Vec<u8> =
+        archive.member("format")?.into_iter().filter(|&byte| byte != 0).collect();
+    let format = String::from_utf8_lossy(&letters[letters.len().saturating_sub(3)..]).into_owned();
+    let [rows @ (0..), columns @ (0..)] = archive.integers("shape")?[..] else {
+        return Err("its shape is not that of a matrix".into());
+    };
+    let Array { shape, by_columns, values } = array(&archive.member("data")?)?;
+    let mut numbers = Numbers { shape: (rows as usize, columns as usize), entries: Vec::new() };
+    let damaged = || "its index arrays do not fit its data".to_string();
+    // Negative indices become huge ones, which the caller refuses.
+    match (format.as_str(), &shape[..]) {
+        ("coo", &[count]) => {
+            let (row, column) = (archive.integers("row")?, archive.integers("col")?);
+            (row.len() == count && column.len() == count).then_some(()).ok_or_else(damaged)?;
+            (0..count).for_each(|k| numbers.push(row[k] as usize, column[k] as usize, values[k]));
+        }
+        ("dia", &[count, length]) => {
+            let offsets = Some(archive.integers("offsets")?)
+                .filter(|offsets| offsets.len() == count)
+                .ok_or_else(damaged)?;
+            for (k, &value) in values.iter().enumerate() {
+                let (diagonal, column) =
+                    if by_columns { (k % count, k / count) } else { (k / length, k % length) };
+                let row = (column as isize).saturating_sub(offsets[diagonal]);
+                if (0..rows).contains(&row) && column < columns as usize {
+                    numbers.push(row as usize, column, value);
+                }
+            }
+        }
+        ("csr" | "csc", &[count]) | ("bsr", &[count, _, _]) => {
+            let (starts, indices) = (archive.integers("indptr")?, archive.integers("indices")?);
+            let (height, width) =
+                if let [_, height, width] = shape[..] { (height, width) } else { (1, 1) };
+            let sound = starts.first() == Some(&0)
+                && starts.is_sorted()
+                && starts[starts.len() - 1] as usize <= count.min(indices.len());
+            sound.then_some(()).ok_or_else(damaged)?;
+            for (outer, k) in starts.windows(2).enumerate().flat_map(|(outer, range)| {
+                (range[0] as usize..range[1] as usize).map(move |k| (outer, k))
+            }) {
+                for (down, across) in
+                    (0..height).flat_map(|down| (0..width).map(move |across| (down, across)))
+                {
+                    let at = if by_columns {
+                        k + count * (down + height * across)
+                    } else {
+                        (k * height + down) * width + across
+                    };
+                    let (row, column) = (
+                        outer * height + down,
+                        (indices[k] as usize).saturating_mul(width).saturating_add(across),
+                    );
+                    if format == "csc" {
+                        numbers.push(column, row, values[at])
+                    } else {
+                        numbers.push(row, column, values[at])
+                    }
+                }
+            }
+        }
+        _ => return Err(format!("its sparse format `{}` is not supported", format.escape_debug())),
+    }
+    Ok(numbers)
+}

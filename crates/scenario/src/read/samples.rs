@@ -1,0 +1,213 @@
+//! Functions of time: a formula, or samples with a named interpolation.
+
+use propagant::formula::{Formula, Scope};
+use propagant::linalg::{Interpolation, Samples};
+use propagant::{Complex64, Error, Signal, Span};
+
+use super::{Entry, Section, text};
+use crate::Scenario;
+use crate::failure::{Failure, Result};
+
+const INTERPOLATIONS: [(&str, Interpolation); 3] = [
+    ("previous", Interpolation::Previous),
+    ("linear", Interpolation::Linear),
+    ("cubic", Interpolation::Cubic),
+];
+
+/// A complex function of time as `constant + Σ factor·signal`, with real signals.
+#[derive(Clone, Default)]
+pub struct Coefficient {
+    pub constant: Complex64,
+    pub signals: Vec<(Complex64, Signal)>,
+}
+
+impl Coefficient {
+    /// From a formula whose variable 0 is the time.
+    pub fn of_formula(formula: &Formula) -> Self {
+        let mut coefficient = Self::default();
+        for (unit, part) in [(Complex64::ONE, formula.re()), (Complex64::I, formula.im())] {
+            match part.constant() {
+                Some(value) => coefficient.constant += unit * value.re,
+                None => coefficient.signals.push((unit, part.signal(0))),
+            }
+        }
+        coefficient
+    }
+
+    /// A number, a formula, `{ times, values, interpolation }` or `{ file, interpolation }`.
+    pub fn read(entry: &Entry<'_>, scope: &Scope, scenario: &Scenario, span: Span) -> Result<Self> {
+        if entry.open_table().is_err() {
+            let coefficient = Self::of_formula(&entry.formula(scope)?);
+            entry.blame(
+                coefficient
+                    .signals
+                    .iter()
+                    .try_for_each(|(_, signal)| signal.at(span.start(), None).map(drop)),
+            )?;
+            return if coefficient.constant.is_finite() {
+                Ok(coefficient)
+            } else {
+                Err(entry
+                    .refuse(format!("`{}` is not finite", entry.path()), "give a finite number"))
+            };
+        }
+        let from_file = entry.open_table()?.get("file").is_some();
+        let section = entry.table(if from_file {
+            &["file", "interpolation", "column", "imaginary"]
+        } else {
+            &["times", "values", "interpolation", "file"]
+        })?;
+        let interpolation = section
+            .require("interpolation", "\"previous\", \"linear\" or \"cubic\"")?
+            .choose("interpolation", INTERPOLATIONS)?;
+        let (times, values) = match section.get("file") {
+            Some(file) => from_table(&section, &scenario.locate(file.text()?))
+                .map_err(|failure| failure.at(file.span()))?,
+            None => {
+                let values = section.require("values", "[0, 1, 0]")?.one_or_more()?;
+                (
+                    section.require("times", "[0, 1, 2]")?.reals(scope)?,
+                    values.iter().map(|value| value.complex(scope)).collect::<Result<_>>()?,
+                )
+            }
+        };
+        let mut coefficient = Self::default();
+        for unit in [Complex64::ONE, Complex64::I] {
+            let part: Vec<f64> = values
+                .iter()
+                .map(|value| if unit.im == 0.0 { value.re } else { value.im })
+                .collect();
+            let samples = section.blame(&[], Samples::new(times.clone(), &part, interpolation))?;
+            section.blame(&["times", "file"], samples.require_cover(span))?;
+            coefficient.signals.extend(
+                part.iter().any(|&value| value != 0.0).then(|| (unit, Signal::new(samples))),
+            );
+        }
+        Ok(coefficient)
+    }
+}
+
+/// The first column of a CSV file, and the column or columns of the values.
+fn from_table(section: &Section<'_>, path: &std::path::Path) -> Result<(Vec<f64>, Vec<Complex64>)> {
+    let refuse = |fault: String, cure: &str| {
+        Failure::refusal(format!("cannot read {}: {fault}", path.display()), cure)
+    };
+    let Table { header, rows, decimal_comma } =
+        Table::parse(&text::read(path, None)?).ok_or_else(|| {
+            refuse(
+                "it has no row of numbers".into(),
+                "give a time and a value on each line, parted by a comma",
+            )
+        })?;
+    let width = rows[0].1.len();
+    let index = |entry: &Entry<'_>| match entry.integer() {
+        Some(number) if (2..=width as i64).contains(&number) => Ok(number as usize - 1),
+        Some(number) => Err(entry.refuse(
+            format!("there is no column of values number {number}"),
+            format!("count from 1, which is the time, to {width}"),
+        )),
+        None => {
+            let name = entry.text()?;
+            let found = header.iter().position(|known| known.to_lowercase() == name.to_lowercase());
+            entry.blame(found.ok_or_else(|| Error::unknown("column", name, &header)))
+        }
+    };
+    let (real, imaginary) =
+        (section.optional("column", index)?, section.optional("imaginary", index)?);
+    if real.is_none() && width != 2 + usize::from(imaginary.is_some()) {
+        return Err(refuse(
+            format!("it has {width} columns"),
+            "name the values with `column`, by heading or by number; the first column is the time",
+        ));
+    }
+    let real = real.unwrap_or(if imaginary == Some(1) { 2 } else { 1 });
+    let sample = |(line, cells): &(usize, Vec<String>)| {
+        if cells.len() != width {
+            return Err(refuse(
+                format!("line {line} has {} cells, and the first row has {width}", cells.len()),
+                "give every row the same columns",
+            ));
+        }
+        let cell = |column: usize| {
+            let text = cells.get(column).map_or("", String::as_str);
+            number(text, decimal_comma).ok_or_else(|| {
+                refuse(
+                    format!("`{text}` in line {line} is not a finite number"),
+                    "write plain numbers, like -1.5e-3",
+                )
+            })
+        };
+        Ok((cell(0)?, Complex64::new(cell(real)?, imaginary.map_or(Ok(0.0), cell)?)))
+    };
+    rows.iter().map(sample).collect()
+}
+
+struct Table {
+    header: Vec<String>,
+    /// Each with the number of its line.
+    rows: Vec<(usize, Vec<String>)>,
+    decimal_comma: bool,
+}
+
+impl Table {
+    /// Finds the separator from the last row. Above the first row of numbers, the last line is the
+    /// header and any others are a title.
+    fn parse(text: &str) -> Option<Self> {
+        let is_empty = |line: &str| {
+            line.trim_matches(|c: char| c.is_whitespace() || ",;|\"".contains(c)).is_empty()
+        };
+        let lines = || (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !is_empty(line));
+        let last = lines().filter(|(_, line)| !line.starts_with('#')).last()?.1;
+        let separator = [b';', b'\t', b'|', b',']
+            .into_iter()
+            .find(|separator| last.as_bytes().contains(separator));
+        let cells = |line: &str| -> Vec<String> {
+            let Some(separator) = separator else {
+                return line.split_whitespace().map(String::from).collect();
+            };
+            let mut cells: Vec<String> = if line.contains('"') {
+                let record = csv::ReaderBuilder::new()
+                    .has_headers(false)
+                    .delimiter(separator)
+                    .from_reader(line.as_bytes())
+                    .into_records()
+                    .next();
+                record
+                    .and_then(|record| record.ok())
+                    .iter()
+                    .flatten()
+                    .map(|cell| cell.trim().trim_matches('"').into())
+                    .collect()
+            } else {
+                line.split(separator as char).map(|cell| cell.trim().into()).collect()
+            };
+            while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+            cells
+        };
+        let mut table = Self { header: Vec::new(), rows: Vec::new(), decimal_comma: false };
+        for (line_number, line) in lines() {
+            let row = cells(line.trim_start_matches('#').trim_start());
+            let numeric = row.len() > 1 && row.iter().any(|cell| number(cell, true).is_some());
+            if !line.starts_with('#') && (numeric || !table.rows.is_empty()) {
+                table.rows.push((line_number, row));
+            } else if table.rows.is_empty() {
+                table.header = row;
+            }
+        }
+        // Beside decimal points, a comma could part thousands, and is refused.
+        table.decimal_comma = !table
+            .rows
+            .iter()
+            .flat_map(|row| &row.1)
+            .any(|cell| cell.contains('.') && number(cell, false).is_some());
+        (!table.rows.is_empty()).then_some(table)
+    }
+}
+
+fn number(cell: &str, decimal_comma: bool) -> Option<f64> {
+    let cell = cell.replace('−', "-").replace(['d', 'D'], "e");
+    if decimal_comma { cell.replace(',', ".") } else { cell }
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite())
+}

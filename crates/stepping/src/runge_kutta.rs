@@ -1,0 +1,149 @@
+//! Explicit Runge-Kutta steps, with a fixed or an adaptive size.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use propagant_core::{
+    Context, Generator, Method, Operator, Result, Rule, Scalar, State, Vector, kernels,
+};
+
+use crate::frame::Frame;
+use crate::tableaux::{DOP853, RK4, Tableau};
+
+const MOST_STAGES: usize = 12;
+
+pub(crate) const ROTATING: Method =
+    Method::new("dop853-rotating", "the same in the frame that turns with the static diagonal")
+        .order(8)
+        .source("Lawson (1967)");
+
+/// An explicit Runge-Kutta rule. It keeps no invariant, and needs `h‖G‖` below about 2.8 at order 4
+/// and 5.9 at order 8.
+pub struct RungeKutta<S> {
+    tableau: &'static Tableau,
+    rotating: bool,
+    frame: Option<Frame>,
+    /// The slope of each stage, and last the state at which one is taken.
+    vectors: Vec<Vector<S>>,
+}
+
+impl<S: Scalar> RungeKutta<S> {
+    /// The classical rule of order 4.
+    pub fn rk4() -> Self {
+        Self { tableau: &RK4, rotating: false, frame: None, vectors: Vec::new() }
+    }
+
+    /// Dormand and Prince's adaptive rule of order 8.
+    pub fn dop853() -> Self {
+        Self { tableau: &DOP853, ..Self::rk4() }
+    }
+
+    /// The same, following the phases of the generator's [diagonal](Generator::diagonal) exactly.
+    /// Its steps then depend on the couplings and the detunings, and not on the energies.
+    pub fn dop853_rotating() -> Self {
+        Self { rotating: true, ..Self::dop853() }
+    }
+
+    /// Computes the slopes of the step `h`, and returns its absolute error if the rule can tell.
+    fn attempt(
+        &mut self,
+        context: &mut Context<'_, S>,
+        t: f64,
+        h: f64,
+        u: &[S],
+    ) -> Result<Option<f64>> {
+        let (slopes, [probe]) = self.vectors.split_at_mut(self.tableau.stages.len()) else {
+            unreachable!("as planned")
+        };
+        for (stage, &(time, weights)) in self.tableau.stages.iter().enumerate() {
+            combine(Some(u), h, weights, slopes, probe);
+            self.frame.iter_mut().for_each(|frame| frame.leave(time * h, probe));
+            context.generator.derivative(t + time * h, probe, &mut slopes[stage])?;
+            self.frame.iter().for_each(|frame| frame.enter(probe, &mut slopes[stage]));
+        }
+        Ok(self.tableau.errors.map(|differences| {
+            let [fifth, third] = differences.map(|weights| {
+                combine(None, h, weights, slopes, probe);
+                probe.norm()
+            });
+            // The ratio of the two carries the estimate on to order 8.
+            if fifth == 0.0 { 0.0 } else { fifth * (fifth / fifth.hypot(0.1 * third)) }
+        }))
+    }
+
+    /// Ends the step whose slopes are at hand.
+    fn accept(&mut self, context: &mut Context<'_, S>, h: f64, error: Option<f64>, u: &mut [S]) {
+        let (slopes, [end]) = self.vectors.split_at_mut(self.tableau.stages.len()) else {
+            unreachable!("as planned")
+        };
+        combine(Some(u), h, self.tableau.weights, slopes, end);
+        self.frame.iter_mut().for_each(|frame| frame.leave(h, end));
+        u.copy_from_slice(end);
+        context.work.steps += 1;
+        if let Some(error) = error {
+            context.control.book(error, end.norm(), 0.5);
+        }
+    }
+}
+
+/// `out ← base + h Σ weight·slope`. The weights are real, so complex numbers count as pairs.
+fn combine<S: Scalar>(
+    base: Option<&[S]>,
+    h: f64,
+    weights: &[f64],
+    slopes: &[Vector<S>],
+    out: &mut [S],
+) {
+    let (mut terms, mut count) = ([(0.0, &[][..]); MOST_STAGES], 0);
+    for (weight, slope) in weights.iter().zip(slopes).filter(|(weight, _)| **weight != 0.0) {
+        terms[count] = (h * weight, cast_slice::<S, f64>(slope));
+        count += 1;
+    }
+    kernels::combine(base.map(cast_slice), terms[..count].iter().copied(), cast_slice_mut(out));
+}
+
+impl<S: Scalar> Rule<S> for RungeKutta<S> {
+    fn method(&self) -> Method {
+        if self.rotating { ROTATING } else { self.tableau.method }
+    }
+
+    fn plan(&mut self, context: &mut Context<'_, S>) -> Result<()> {
+        self.vectors =
+            vec![Vector::zeros(context.generator.space()); self.tableau.stages.len() + 1];
+        self.frame = self
+            .rotating
+            .then(|| context.generator.diagonal())
+            .flatten()
+            .map(|diagonal| Frame::new(&diagonal));
+        Ok(())
+    }
+
+    fn step(&mut self, context: &mut Context<'_, S>, t: f64, h: f64, u: &mut [S]) -> Result<()> {
+        self.attempt(context, t, h, u).map(|error| self.accept(context, h, error, u))
+    }
+
+    fn advance(
+        &mut self,
+        context: &mut Context<'_, S>,
+        t: f64,
+        target: f64,
+        u: &mut [S],
+    ) -> Result<f64> {
+        let norm = context.generator.space().norm(u);
+        loop {
+            let h =
+                if self.is_adaptive() { context.control.propose(t, target) } else { target - t };
+            let error = self.attempt(context, t, h, u)?;
+            let ratio = error
+                .filter(|&error| error != 0.0)
+                .map_or(0.0, |error| error / context.control.allowance(h, norm));
+            if context.control.judge(t, h, ratio, 7.0)? {
+                self.accept(context, h, error, u);
+                return Ok(if h == target - t { target } else { t + h });
+            }
+            context.work.rejected += 1;
+        }
+    }
+
+    fn is_adaptive(&self) -> bool {
+        self.tableau.errors.is_some()
+    }
+}
