@@ -1,9 +1,13 @@
 //! The speed workloads. Each is an ordinary scenario, and runs as `propagant run` would run it.
 
+mod matrices;
+
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use propagant::Complex64;
-use propagant::record::Value;
+use propagant::kernels::distance2;
+use propagant::record::{Entries, Record, Value};
 use propagant_scenario::Scenario;
 
 /// Anything that can stop a benchmark.
@@ -20,6 +24,8 @@ pub struct Workload {
     /// `⟨ψ(start)|ψ(end)⟩` as the peers find it, and how closely it must be met.
     pub checksum: (Complex64, f64),
     scenario: &'static str,
+    /// Writes the files that the scenario reads. Such a workload runs to a tolerance, which is that of its checksum.
+    files: Option<fn(&Path) -> Result<()>>,
 }
 
 /// Every workload.
@@ -30,6 +36,7 @@ pub const WORKLOADS: &[Workload] = &[
         target: ("pyfftw", 2.0),
         checksum: (Complex64::new(-0.092379856109, -0.037687563242), 1e-11),
         scenario: include_str!("../workloads/w1-2d.toml"),
+        files: None,
     },
     Workload {
         name: "w1-3d",
@@ -37,6 +44,31 @@ pub const WORKLOADS: &[Workload] = &[
         target: ("pyfftw", 2.5),
         checksum: (Complex64::new(-0.029439914460, -0.805266336972), 1e-11),
         scenario: include_str!("../workloads/w1-3d.toml"),
+        files: None,
+    },
+    Workload {
+        name: "w2",
+        script: "w2_expm.py",
+        target: ("quspin-expm", 2.5),
+        checksum: (Complex64::new(-0.002377412781, -0.001338145899), 1e-10),
+        scenario: include_str!("../workloads/w2.toml"),
+        files: Some(matrices::spin_ring),
+    },
+    Workload {
+        name: "w3-atom",
+        script: "w3_driven.py",
+        target: ("scipy-dop853", 2.5),
+        checksum: (Complex64::new(-0.89372679951, -0.17872340080), 1e-9),
+        scenario: include_str!("../workloads/w3-atom.toml"),
+        files: Some(matrices::atom),
+    },
+    Workload {
+        name: "w3-transmon",
+        script: "w3_driven.py",
+        target: ("qutip-vern9", 8.0),
+        checksum: (Complex64::new(0.00191733391, 0.07331028941), 1e-9),
+        scenario: include_str!("../workloads/w3-transmon.toml"),
+        files: Some(matrices::transmon),
     },
 ];
 
@@ -48,37 +80,55 @@ pub struct Timing {
     pub whole: Duration,
     /// `⟨ψ(start)|ψ(end)⟩`.
     pub checksum: Complex64,
+    /// For a run to a tolerance, its distance from a run to a hundredth of that.
+    pub error: Option<f64>,
     /// The method that ran.
     pub method: String,
 }
 
 impl Workload {
-    /// Its scenario.
-    pub fn scenario(&self) -> Result<Scenario> {
-        Ok(Scenario::from_text(self.name, self.scenario))
+    /// Writes its scenario and its files into `folder`, where `propagant run` can take them too.
+    pub fn scenario(&self, folder: &Path) -> Result<Scenario> {
+        let path = folder.join(format!("{}.toml", self.name));
+        std::fs::create_dir_all(folder)?;
+        std::fs::write(&path, self.scenario)?;
+        self.files.map(|write| write(folder)).transpose()?;
+        Ok(Scenario::read(path)?)
     }
 
-    /// The fastest of `repeats` runs, on the current rayon pool. A wrong checksum is an error.
-    pub fn measure(&self, repeats: u32) -> Result<Timing> {
-        let plan = self.scenario()?.plan()?;
+    /// The fastest of `repeats` runs, on the current rayon pool. A wrong answer is an error.
+    pub fn measure(&self, folder: &Path, repeats: u32) -> Result<Timing> {
+        let (scenario, (expected, tolerance)) = (self.scenario(folder)?, self.checksum);
+        let finer = || {
+            scenario
+                .clone()
+                .set(&format!("method.tolerance={:e}", tolerance / 100.0))?
+                .plan()?
+                .run()
+        };
+        let (reference, plan) = (self.files.map(|_| finer()).transpose()?, scenario.plan()?);
         let once = |_| {
             let started = Instant::now();
             let record = plan.run()?;
             let whole = started.elapsed();
+            let error = reference
+                .as_ref()
+                .map(|reference| distance2(state(&record), state(reference)).sqrt());
             match record.results.iter().find(|(name, _)| name == "autocorrelation") {
                 Some(&(_, Value::Complex(checksum)))
-                    if (checksum - self.checksum.0).norm() <= self.checksum.1 =>
+                    if (checksum - expected).norm().max(error.unwrap_or(0.0)) <= tolerance =>
                 {
                     Ok(Timing {
                         solve: record.outcome.elapsed,
                         whole,
                         checksum,
+                        error,
                         method: record.method_in_full(),
                     })
                 }
                 other => Err(format!(
-                    "{}: the checksum should be {}, and is {other:?}",
-                    self.name, self.checksum.0
+                    "{}: the checksum should be {expected}; found {other:?}, error {error:?}",
+                    self.name
                 )
                 .into()),
             }
@@ -86,4 +136,8 @@ impl Workload {
         let timings = (0..repeats).map(once).collect::<Result<Vec<_>>>()?;
         Ok(timings.into_iter().min_by_key(|timing| timing.solve).ok_or("no run was asked for")?)
     }
+}
+
+fn state(record: &Record) -> &[Complex64] {
+    if let Entries::Complex(entries) = &record.arrays[0].entries { entries } else { &[] }
 }

@@ -50,11 +50,13 @@ pub fn run(options: &Options) -> Result<()> {
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.into()).build()?;
     for workload in chosen {
-        let timing = pool.install(|| workload.measure(options.repeat))?;
+        let timing = pool.install(|| {
+            workload.measure(&crate::workspace().join("target/workloads"), options.repeat)
+        })?;
         let seconds = timing.solve.as_secs_f64();
         let line = json!({
             "workload": workload.name, "peer": "propagant", "threads": options.threads, "seconds": seconds,
-            "checksum": [timing.checksum.re, timing.checksum.im], "method": timing.method,
+            "checksum": [timing.checksum.re, timing.checksum.im], "error": timing.error, "method": timing.method,
             "seconds_with_outputs": timing.whole.as_secs_f64(), "simd": propagant::simd::name(propagant::simd::arch()),
         });
         println!("{line}");

@@ -58,6 +58,11 @@ impl Control {
         self.span
     }
 
+    /// The stretch between two breakpoints that the run is in, if one was announced.
+    pub fn piece(&self) -> Option<Span> {
+        self.piece
+    }
+
     /// The relative error that may be made in a unit of time. Outside an announced run, the step `h`
     /// has the whole tolerance.
     pub fn rate(&self, h: f64) -> f64 {
@@ -77,6 +82,11 @@ impl Control {
     /// Sets the size of the first step, unless steps have been planned already.
     pub fn suggest(&mut self, size: f64) {
         self.next.get_or_insert(size);
+    }
+
+    /// Lets the next step be no longer than `size`, once steps have been planned.
+    pub fn shorten(&mut self, size: f64) {
+        self.next = self.next.map(|next| next.min(size));
     }
 
     /// The longest step that the user allows.

@@ -57,6 +57,12 @@ pub trait Generator<S: Scalar>: Operator<S> {
         None
     }
 
+    /// A bound of how far `G` at one time of `span` lies from `G` at another, if the equation is
+    /// linear and has no source there.
+    fn variation(&self, _span: Span) -> Option<f64> {
+        None
+    }
+
     /// The diagonal of the part of `G` that never changes, if it is at hand. It is only a hint at
     /// the fast phases, which a method may follow exactly.
     fn diagonal(&self) -> Option<Vec<S>> {

@@ -121,6 +121,10 @@ macro_rules! forward_time {
             $inner.breakpoints(span)
         }
 
+        fn variation(&$this, span: Span) -> Option<f64> {
+            $inner.variation(span)
+        }
+
         fn landmarks(&$this, span: Span) -> Vec<f64> {
             $inner.landmarks(span)
         }

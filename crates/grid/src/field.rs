@@ -137,6 +137,22 @@ impl Field {
         })
     }
 
+    /// A bound of how much it changes at any point during `span`, if all its parts have bounds.
+    pub fn variation(&self, span: Span) -> Option<f64> {
+        let change = |term: &Term| {
+            let size = match &term.profile {
+                Profile::Uniform(value) => value.abs(),
+                Profile::Table { range, .. } => range.1.max(-range.0),
+                Profile::Unsteady { .. } => return None,
+            };
+            let (low, high) =
+                Self { terms: vec![Term { profile: Profile::Uniform(size), ..term.clone() }] }
+                    .range(span)?;
+            Some(high - low)
+        };
+        self.terms.iter().map(change).sum()
+    }
+
     /// The times in `span` at which it has a jump or a kink.
     pub fn breakpoints(&self, span: Span) -> Vec<f64> {
         let of_signals = self.signals().flat_map(|signal| signal.breakpoints(span));

@@ -251,6 +251,23 @@ impl<S: Scalar> Generator<S> for System<S> {
         Some(bounds_of(&self.constant) + self.drive_over(span)?)
     }
 
+    fn variation(&self, span: Span) -> Option<f64> {
+        let is_off = |signal: &Signal| {
+            signal.waveform().range(span).is_some_and(|(low, high)| high.max(-low) < 1e-100)
+        };
+        let change = |term: &Term<S>| {
+            term.signal
+                .waveform()
+                .range(span)
+                .map(|(low, high)| 2.0 * (high - low) * bounds_of(&term.matrix).reach())
+        };
+        self.sources
+            .iter()
+            .all(|source| is_off(&source.0))
+            .then(|| self.terms.iter().map(change).sum())
+            .flatten()
+    }
+
     fn diagonal(&self) -> Option<Vec<S>> {
         Some(self.constant.diagonal())
     }

@@ -23,6 +23,7 @@ mod exponential;
 mod frozen;
 mod leja;
 mod periodic;
+mod piecewise;
 mod segment;
 mod semi_global;
 
@@ -30,6 +31,7 @@ pub use calls::{Solution, apply_function, expv, expv_at, expv_block, phiv};
 pub use exponential::Exponential;
 pub use frozen::Frozen;
 pub use periodic::{Floquet, Modes, TwoTimes};
+pub use piecewise::Piecewise;
 use propagant_core::{Error, Integrator, Result};
 pub use semi_global::{Basis, SemiGlobal};
 

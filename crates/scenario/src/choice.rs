@@ -1,10 +1,10 @@
 //! A method with everything decided, and the decision for an equation that does not split.
 
 use propagant::composition::{Composer, Scheme};
-use propagant::polynomial::Exponential;
+use propagant::polynomial::{Exponential, Piecewise};
 use propagant::{
     Bounds, BoxedStepper, Complex64, Error, Generator, ImaginaryTime, Method, Result, Rule,
-    Settings, Solver, Span, Structure, Vector,
+    Setting, Settings, Solver, Span, Structure, Vector,
 };
 
 use crate::read::method::Request;
@@ -22,6 +22,8 @@ pub struct Choice {
     pub bounds: Option<Bounds>,
     pub max_step: Option<f64>,
     pub imaginary: bool,
+    /// The applications after which it is given up, and the method that then takes over.
+    pub fallback: Option<(u64, Box<Choice>)>,
 }
 
 impl Choice {
@@ -35,6 +37,7 @@ impl Choice {
             settings: request.settings.clone(),
             bounds: request.bounds,
             max_step: request.max_step,
+            fallback: None,
             imaginary: timing.imaginary.unwrap_or(method.id == "chebyshev-imag"),
         }
     }
@@ -124,56 +127,94 @@ impl Choice {
             Some(scheme) => Ok(Box::new(Composer::over(solver, scheme)?)),
         }
     }
+
+    /// The method for an equation that is given only as a generator.
+    ///
+    /// `coupling` bounds the norm of the generator without its static diagonal, where that is known.
+    pub fn for_generator(
+        generator: &mut dyn Generator<Complex64>,
+        coupling: Option<f64>,
+        timing: &Timing,
+        request: &Request,
+    ) -> Result<Self> {
+        let (character, span, imaginary) =
+            (generator.character(), timing.span, timing.imaginary == Some(true));
+        let because = |chosen| Self::because(chosen, timing, request);
+        if !(character.driven || character.nonlinear) {
+            return Ok(because(for_constant(generator, imaginary)?));
+        }
+        let fastest = generator.diagonal().map_or(0.0, |diagonal| {
+            diagonal.iter().fold(0.0, |top: f64, entry| top.max(entry.im.abs()))
+        });
+        let decay = generator
+            .bounds_over(span)
+            .map_or(0.0, |bounds| if imaginary { -bounds.im().0 } else { -bounds.re().0 });
+        let busy = if timing.steps.is_some() {
+            (
+                "semi-global",
+                "the equation changes in time, and a fixed step may be too long for an explicit rule",
+            )
+        } else if decay * span.duration().abs() > 1000.0 {
+            (
+                "semi-global",
+                "the equation changes in time, and has decays too fast for an explicit rule",
+            )
+        } else if !imaginary && coupling.is_some_and(|coupling| fastest > coupling) {
+            (
+                "dop853-rotating",
+                "the equation is driven, and its static diagonal outweighs its couplings",
+            )
+        } else {
+            (
+                "dop853",
+                "the equation changes in time, and an explicit rule of order 8 has the least overhead",
+            )
+        };
+        if timing.steps.is_some() || resting_share(generator, span, request.tolerance()) < 0.25 {
+            return Ok(because(busy));
+        }
+        let mut choice = because((
+            "piecewise",
+            "the drive rests for much of the run, and each rest takes one exponential",
+        ));
+        choice.settings.insert("busy", Setting::Text(busy.0.into()));
+        Ok(choice)
+    }
 }
 
-/// The method for an equation that is given only as a generator, with the reason.
-///
-/// `coupling` bounds the norm of the generator without its static diagonal, where that is known.
-pub fn for_generator(
+fn for_constant(
     generator: &mut dyn Generator<Complex64>,
-    coupling: Option<f64>,
     imaginary: bool,
-    span: Span,
 ) -> Result<(&'static str, &'static str)> {
-    let character = generator.character();
-    if !(character.driven || character.nonlinear || character.sourced) {
-        let generator: Box<dyn Generator<Complex64>> =
-            if imaginary { Box::new(ImaginaryTime(generator)) } else { Box::new(generator) };
-        let id = Solver::boxed(generator, Box::new(Exponential::automatic()))?.rule().method().id;
-        return Ok((
-            id,
-            match id {
-                "chebyshev" => "the operator is constant and Hermitian, with known bounds",
-                "lanczos" => {
-                    "the operator is constant and Hermitian, and small or in imaginary time"
-                }
-                _ => "the operator is constant and not Hermitian",
-            },
-        ));
+    if generator.character().sourced {
+        return Ok(("phi", "the operator is constant, with a source"));
     }
-    let fastest = generator.diagonal().map_or(0.0, |diagonal| {
-        diagonal.iter().fold(0.0, |top: f64, entry| top.max(entry.im.abs()))
-    });
-    if !imaginary && coupling.is_some_and(|coupling| fastest > coupling) {
-        return Ok((
-            "dop853-rotating",
-            "the equation is driven, and its static diagonal outweighs its couplings",
-        ));
-    }
-    let bounds = generator.bounds_over(span);
-    let decay =
-        bounds.map_or(0.0, |bounds| if imaginary { -bounds.im().0 } else { -bounds.re().0 });
-    Ok(if !character.driven && !character.nonlinear {
-        ("phi", "the operator is constant, with a source")
-    } else if decay * span.duration().abs() > 1000.0 {
-        (
-            "semi-global",
-            "the equation changes in time, and has decays too fast for an explicit rule",
-        )
-    } else {
-        (
-            "dop853",
-            "the equation changes in time, and an explicit rule of order 8 has the least overhead",
-        )
-    })
+    let generator: Box<dyn Generator<Complex64>> =
+        if imaginary { Box::new(ImaginaryTime(generator)) } else { Box::new(generator) };
+    let id = Solver::boxed(generator, Box::new(Exponential::automatic()))?.rule().method().id;
+    Ok((
+        id,
+        match id {
+            "chebyshev" => "the operator is constant and Hermitian, with known bounds",
+            "lanczos" => "the operator is constant and Hermitian, and small or in imaginary time",
+            _ => "the operator is constant and not Hermitian",
+        },
+    ))
+}
+
+/// The share of the run during which the generator does not change.
+fn resting_share(generator: &dyn Generator<Complex64>, span: Span, tolerance: f64) -> f64 {
+    let mut edges =
+        [generator.breakpoints(span), generator.landmarks(span), vec![span.start(), span.end()]]
+            .concat();
+    edges.sort_by(f64::total_cmp);
+    let (length, pieces) = (
+        span.duration().abs(),
+        edges.windows(2).filter_map(|pair| Span::new(pair[0], pair[1]).ok()),
+    );
+    pieces
+        .filter(|&piece| Piecewise::rests(generator, piece, tolerance / length).is_some())
+        .map(Span::duration)
+        .sum::<f64>()
+        / length
 }

@@ -141,6 +141,7 @@ impl<P: Problem> Evolution<P> {
             settings: Settings::default(),
             bounds: None,
             max_step: None,
+            fallback: None,
             ..self.choice.clone()
         };
         let methods = registry().iter().filter(|(method, recipe)| {

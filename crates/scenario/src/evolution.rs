@@ -1,8 +1,8 @@
 //! What all kinds that advance a state in time have in common: the schedule, the run, the error
 //! estimate and the convergence study.
 
-use std::ops::Range;
-use std::time::Duration;
+use std::ops::{ControlFlow, Range};
+use std::time::{Duration, Instant};
 
 use propagant::composition::Scheme;
 use propagant::limits::Bytes;
@@ -18,6 +18,8 @@ use crate::{Comparison, Outline, Study};
 
 /// The driver gets control back after about this many updates of a point.
 const BATCH_POINTS: f64 = 2e8;
+/// A state of up to this many numbers is cheap to observe.
+const SMALL: usize = 8192;
 /// An error above this gets a warning even where the user named no tolerance.
 const CRUDE: f64 = 1e-2;
 
@@ -95,13 +97,12 @@ impl<P: Problem> Evolution<P> {
         Ok(evolution)
     }
 
-    /// Small problems get smooth curves. Large ones get few enough outputs to cost little.
+    /// A large problem gets few enough outputs for them to cost little.
     fn default_samples(&self) -> usize {
-        let most = match self.problem.size() {
-            0..=8192 => return 201,
-            8193..=300_000 => 41,
-            _ => 11,
-        };
+        let most = usual_samples(self.problem.size());
+        if self.problem.size() <= SMALL {
+            return most;
+        }
         let Timing { span, steps, .. } = self.timing;
         let affordable = match (steps, self.choice.recipe.integrator()) {
             (Some(steps), _) => Some(steps as f64 * stages(&self.choice) / 20.0),
@@ -135,7 +136,11 @@ impl<P: Problem> Evolution<P> {
 
     pub fn driver<'a>(&self, choice: &Choice, monitor: Monitor<'a>) -> Driver<'a, P::State> {
         let steps = BATCH_POINTS / (self.problem.size().max(1000) as f64 * stages(choice));
-        Driver::new().monitor(monitor).batch(steps as u64)
+        Driver::new().monitor(monitor).batch((steps as u64).min(if choice.fallback.is_some() {
+            32
+        } else {
+            u64::MAX
+        }))
     }
 
     /// Lays a refusal at the setting that it names, or at the method, or else at the equation.
@@ -149,12 +154,35 @@ impl<P: Problem> Evolution<P> {
         Failure::from(error).at(place)
     }
 
-    fn record(&self) -> Record {
-        let mut record = Record::default();
-        record.method = self.choice.method.id.into();
-        record.composition = self.choice.scheme.as_ref().map(|scheme| scheme.name().into());
-        record.reason = self.choice.reason.clone();
+    fn run_by(&self, choice: &Choice, monitor: Monitor<'_>) -> Result<Record> {
+        let (schedule, initial) = (self.schedule(true)?, self.problem.initial());
+        let (mut stepper, mut recorder) =
+            (self.problem.stepper(choice)?, self.problem.recorder(&schedule, choice));
+        let mut driver = self.driver(choice, monitor).observer(&mut *recorder);
+        let solved = if schedule.steps().is_none() {
+            driver.solve(&mut stepper, &schedule, initial, self.request.tolerance())
+        } else {
+            let mut state = initial.clone();
+            stepper.set_tolerance(self.request.tolerance());
+            // An adaptive method estimates its own error, even with a fixed step.
+            let outcome = match self.request.estimate
+                || self.request.tolerance.is_some() && !stepper.is_adaptive()
+            {
+                true => driver.run_and_estimate(&mut stepper, &schedule, &mut state),
+                false => driver.run(&mut stepper, &schedule, &mut state),
+            };
+            outcome.map(|outcome| (state, outcome))
+        };
+        drop(driver);
+        let (state, outcome) = solved.map_err(|error| self.blame(error))?;
+        let mut record = record_of(choice);
+        record.outcome = outcome;
+        recorder.finish(state, &mut record);
         record
+            .results
+            .extend(stepper.findings().into_iter().map(|(name, value)| (name.into(), value)));
+        record.warnings.extend(self.warnings(&schedule, Some(&outcome)));
+        Ok(record)
     }
 
     fn warnings(&self, schedule: &Schedule, outcome: Option<&Outcome>) -> Vec<String> {
@@ -190,6 +218,23 @@ impl<P: Problem> Evolution<P> {
     }
 }
 
+fn record_of(choice: &Choice) -> Record {
+    let mut record = Record::default();
+    record.method = choice.method.id.into();
+    record.composition = choice.scheme.as_ref().map(|scheme| scheme.name().into());
+    record.reason = choice.reason.clone();
+    record
+}
+
+/// Small problems get smooth curves, and large ones fewer outputs.
+pub fn usual_samples(size: usize) -> usize {
+    match size {
+        0..=SMALL => 201,
+        ..=300_000 => 41,
+        _ => 11,
+    }
+}
+
 /// About how many applications of the operator a step makes.
 fn stages(choice: &Choice) -> f64 {
     (choice.scheme.as_ref().map_or(1, Scheme::stages)
@@ -198,7 +243,7 @@ fn stages(choice: &Choice) -> f64 {
 
 impl<P: Problem> Job for Evolution<P> {
     fn outline(&self) -> Result<Outline> {
-        let (schedule, mut record) = (self.schedule(true)?, self.record());
+        let (schedule, mut record) = (self.schedule(true)?, record_of(&self.choice));
         let mut recorder = self.problem.recorder(&schedule, &self.choice);
         recorder
             .observe(self.timing.span.start(), self.problem.initial())
@@ -217,33 +262,22 @@ impl<P: Problem> Job for Evolution<P> {
     }
 
     fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
-        let (schedule, initial) = (self.schedule(true)?, self.problem.initial());
-        let (mut stepper, mut recorder) =
-            (self.problem.stepper(&self.choice)?, self.problem.recorder(&schedule, &self.choice));
-        let mut driver = self.driver(&self.choice, monitor).observer(&mut *recorder);
-        let solved = if schedule.steps().is_none() {
-            driver.solve(&mut stepper, &schedule, initial, self.request.tolerance())
-        } else {
-            let mut state = initial.clone();
-            stepper.set_tolerance(self.request.tolerance());
-            // An adaptive method estimates its own error, even with a fixed step.
-            let outcome = match self.request.estimate
-                || self.request.tolerance.is_some() && !stepper.is_adaptive()
-            {
-                true => driver.run_and_estimate(&mut stepper, &schedule, &mut state),
-                false => driver.run(&mut stepper, &schedule, &mut state),
-            };
-            outcome.map(|outcome| (state, outcome))
+        let Some((budget, fallback)) = &self.choice.fallback else {
+            return self.run_by(&self.choice, monitor);
         };
-        drop(driver);
-        let (state, outcome) = solved.map_err(|error| self.blame(error))?;
-        let mut record = self.record();
-        record.outcome = outcome;
-        recorder.finish(state, &mut record);
-        record
-            .results
-            .extend(stepper.findings().into_iter().map(|(name, value)| (name.into(), value)));
-        record.warnings.extend(self.warnings(&schedule, Some(&outcome)));
+        let (started, mut spent) = (Instant::now(), None);
+        let first = self.run_by(&self.choice, &mut |progress| {
+            spent = (progress.work.applications > *budget && progress.fraction < 1.0)
+                .then_some(progress.work);
+            if spent.is_some() { ControlFlow::Break(()) } else { monitor(progress) }
+        });
+        let (Some(work), elapsed) = (spent, started.elapsed()) else { return first };
+        let mut record = self.run_by(fallback, monitor)?;
+        record.reason = record
+            .reason
+            .map(|reason| format!("{} turned out slow, and {reason}", self.choice.name()));
+        record.outcome.work += work;
+        record.outcome.elapsed += elapsed;
         Ok(record)
     }
 
@@ -262,7 +296,7 @@ impl<P: Problem> Job for Evolution<P> {
             stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
         }
         let points: Vec<_> = self.resolution().into_iter().map(|(_, points)| points).collect();
-        let mut study = Study { method: self.record().method_in_full(), levels: Vec::new() };
+        let mut study = Study { method: self.choice.name(), levels: Vec::new() };
         let mut coarse = None;
         for _ in 0..=levels {
             let mut state = initial.clone();

@@ -3,8 +3,9 @@
 use std::sync::LazyLock;
 
 use propagant::composition::{Scheme, catalogue};
+use propagant::polynomial::Piecewise;
 use propagant::schrodinger::Splitting;
-use propagant::{Integrator, Registry, polynomial, stepping};
+use propagant::{Complex64, Integrator, Registry, Settings, polynomial, stepping};
 
 /// How a registered method is built.
 #[derive(Clone, Debug)]
@@ -40,6 +41,16 @@ impl Recipe {
     }
 }
 
+/// It joins rules of two crates, and so is registered above both.
+const PIECEWISE: Integrator =
+    Integrator::new(Piecewise::<Complex64>::METHOD, &["busy"], |settings| {
+        let names = ["dop853", "dop853-rotating", "semi-global"].map(|name| (name, name));
+        let (_, recipe) = registry().find(settings.choice("busy", &names)?.unwrap_or("dop853"))?;
+        let busy = recipe.integrator().expect("those names are rules").build;
+        Ok(Box::new(Piecewise::new(busy(&Settings::default())?)))
+    })
+    .vectors(50);
+
 /// The methods of all crates. It feeds scenarios, listings, verification and the manual.
 pub fn registry() -> &'static Registry<Recipe> {
     static ALL: LazyLock<Registry<Recipe>> = LazyLock::new(|| {
@@ -49,8 +60,10 @@ pub fn registry() -> &'static Registry<Recipe> {
         let compositions = catalogue()
             .iter()
             .map(|(method, scheme)| (*method, Recipe::Composition(scheme.clone())));
-        let polynomials =
-            polynomial::INTEGRATORS.iter().map(|&rule| (rule.method, Recipe::Polynomial(rule)));
+        let polynomials = polynomial::INTEGRATORS
+            .iter()
+            .chain([&PIECEWISE])
+            .map(|&rule| (rule.method, Recipe::Polynomial(rule)));
         let steppers =
             stepping::INTEGRATORS.iter().map(|&rule| (rule.method, Recipe::Stepping(rule)));
         splittings.chain(polynomials).chain(steppers).chain(compositions).collect()

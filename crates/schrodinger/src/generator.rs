@@ -242,6 +242,15 @@ impl Generator<Complex64> for Schrodinger {
         self.enclose(&levels?, &sizes?)
     }
 
+    fn variation(&self, span: Span) -> Option<f64> {
+        let changes = self.hamiltonian.fields().map(|field| field.variation(span));
+        self.hamiltonian
+            .is_linear()
+            .then(|| changes.sum::<Option<f64>>())
+            .flatten()
+            .map(|sum| sum / self.hamiltonian.hbar)
+    }
+
     fn breakpoints(&self, span: Span) -> Vec<f64> {
         self.hamiltonian.breakpoints(span)
     }

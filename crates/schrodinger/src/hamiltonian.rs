@@ -157,7 +157,7 @@ impl Hamiltonian {
         self.hbar * self.hbar / (2.0 * self.masses[axis])
     }
 
-    fn fields(&self) -> impl Iterator<Item = &Field> {
+    pub(crate) fn fields(&self) -> impl Iterator<Item = &Field> {
         let couplings = self.couplings.iter().flat_map(|coupling| [&coupling.re, &coupling.im]);
         self.diagonal.iter().chain(&self.losses).chain(couplings).chain([&self.nonlinearity])
     }

@@ -2,13 +2,17 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use propagant_core::{
-    Context, Generator, Method, Operator, Result, Rule, Scalar, State, Vector, kernels,
+    Bounds, Context, Generator, Method, Operator, Result, Rule, Scalar, State, Vector, kernels,
 };
 
 use crate::frame::Frame;
 use crate::tableaux::{DOP853, RK4, Tableau};
 
 const MOST_STAGES: usize = 12;
+/// The largest `h‖G‖` at which the adaptive rule is stable in every direction of the left half plane.
+const STABLE: f64 = 5.8;
+/// The steps of the power iteration.
+const POWERS: usize = 16;
 
 pub(crate) const ROTATING: Method =
     Method::new("dop853-rotating", "the same in the frame that turns with the static diagonal")
@@ -21,6 +25,8 @@ pub struct RungeKutta<S> {
     tableau: &'static Tableau,
     rotating: bool,
     frame: Option<Frame>,
+    /// The spectral radius as a share of its bound.
+    tightness: Option<f64>,
     /// The slope of each stage, and last the state at which one is taken.
     vectors: Vec<Vector<S>>,
 }
@@ -28,7 +34,7 @@ pub struct RungeKutta<S> {
 impl<S: Scalar> RungeKutta<S> {
     /// The classical rule of order 4.
     pub fn rk4() -> Self {
-        Self { tableau: &RK4, rotating: false, frame: None, vectors: Vec::new() }
+        Self { tableau: &RK4, rotating: false, frame: None, tightness: None, vectors: Vec::new() }
     }
 
     /// Dormand and Prince's adaptive rule of order 8.
@@ -67,6 +73,35 @@ impl<S: Scalar> RungeKutta<S> {
             // The ratio of the two carries the estimate on to order 8.
             if fifth == 0.0 { 0.0 } else { fifth * (fifth / fifth.hypot(0.1 * third)) }
         }))
+    }
+
+    /// Holds the next step inside the region of stability. Just outside it the top modes grow to
+    /// about the tolerance, and the error estimate, which the smooth modes dominate, misses them.
+    fn keep_stable(&mut self, context: &mut Context<'_, S>, t: f64, target: f64) {
+        let wanted = context.control.propose(t, target).abs();
+        let Some(reach) =
+            context.generator.bounds().map(Bounds::reach).filter(|reach| wanted * reach > STABLE)
+        else {
+            return;
+        };
+        let [x, y, ..] = &mut self.vectors[..] else { unreachable!("as planned") };
+        let tightness = *self.tightness.get_or_insert_with(|| {
+            // Bounds may be far too wide, so power iteration finds the true radius once.
+            x.iter_mut()
+                .enumerate()
+                .for_each(|(k, x)| *x = ((k as f64 + 0.5).powi(2)).sin().into());
+            for _ in 0..POWERS.min(2 * x.len()) {
+                context.generator.apply(
+                    (1.0 / x.norm().max(f64::MIN_POSITIVE)).into(),
+                    x,
+                    S::ZERO,
+                    y,
+                );
+                std::mem::swap(x, y);
+            }
+            (1.15 * x.norm() / reach).min(1.0)
+        });
+        context.control.shorten(STABLE / (tightness * reach));
     }
 
     /// Ends the step whose slopes are at hand.
@@ -128,6 +163,9 @@ impl<S: Scalar> Rule<S> for RungeKutta<S> {
         u: &mut [S],
     ) -> Result<f64> {
         let norm = context.generator.space().norm(u);
+        if self.is_adaptive() && self.frame.is_none() {
+            self.keep_stable(context, t, target);
+        }
         loop {
             let h =
                 if self.is_adaptive() { context.control.propose(t, target) } else { target - t };

@@ -9,7 +9,7 @@ use propagant::{Method, Need};
 
 const SITES: usize = 96;
 const END: f64 = 30.0;
-const FREQUENCY: f64 = 0.7;
+const FREQUENCY: f64 = 0.75;
 
 pub struct Ring {
     /// The entries of `G` on its diagonal, just above it and just below it.

@@ -22,6 +22,11 @@ impl Formula {
     /// `region`, whose entry for `time` is ignored.
     pub fn range(&self, time: usize, span: Span, region: &[Interval]) -> Interval {
         let mut region = region.to_vec();
+        region[time] = Interval::new(span.start(), span.end());
+        let whole = self.real(&region);
+        if whole.width() <= 64.0 * f64::EPSILON * whole.high().abs() {
+            return whole;
+        }
         let cells = (0..RANGE_CELLS).map(|cell| {
             let [from, to] =
                 [cell, cell + 1].map(|edge| span.at(f64::from(edge) / f64::from(RANGE_CELLS)));

@@ -223,10 +223,11 @@ impl<S: Scalar> Rule<S> for TwoTimes<S> {
                 self.exponential.engine().advance(&mut operator, request, &mut self.extended);
             let stride = operator.failure.map_or(stride, Err)?;
             let (edge, count) = (self.edge(context.generator.space()), self.count());
-            let error = edge * TAU * (stride.length / self.clock.1).abs();
+            // What lies at the top harmonic turns at its frequency.
+            let error = edge * PI * count as f64 * (stride.length / self.clock.1).abs();
             if error
                 <= (context.control.allowance(stride.length, norm) / 2.0)
-                    .max(16.0 * f64::EPSILON * norm * count as f64)
+                    .max(8.0 * f64::EPSILON * norm * count as f64)
                 || self.points.is_some() && edge <= tolerance * norm
             {
                 let reached = if stride.length == target - t { target } else { t + stride.length };

@@ -13,7 +13,7 @@ use propagant::{BoxedStepper, Complex64, Generator, Operator, Schedule, Span, St
 
 use self::equation::Equation;
 use self::recorder::{MatrixRecorder, RESULTS};
-use crate::choice::{Choice, for_generator};
+use crate::choice::Choice;
 use crate::evolution::{Evolution, Problem, Recorder};
 use crate::failure::{Failure, Result};
 use crate::plan::Job;
@@ -79,13 +79,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         ),
         None => {
             let coupling = problem.system.coupling(timing.span);
-            let chosen = for_generator(
-                &mut problem.system,
-                coupling,
-                timing.imaginary == Some(true),
-                timing.span,
-            )?;
-            Choice::because(chosen, &timing, &request)
+            Choice::for_generator(&mut problem.system, coupling, &timing, &request)?
         }
     };
     // A generator is given as it is meant, so the name of a method does not turn it.

@@ -7,7 +7,8 @@ use propagant::schrodinger::{
 use propagant::{Bounds, Generator, Operator, Span};
 
 use crate::Recipe;
-use crate::choice::{Choice, for_generator};
+use crate::choice::Choice;
+use crate::evolution::usual_samples;
 use crate::failure::Result;
 use crate::read::method::Request;
 use crate::read::time::Timing;
@@ -30,53 +31,64 @@ pub fn choose(
         Choice::because((Splitting::for_scheme(&scheme).method().id, reason), timing, request);
     split.scheme = Some(scheme);
     let splits = split.require_plain().is_ok() && SplitOperator::new(hamiltonian).is_ok();
-    // A step of the user's own may be too long for an explicit rule, and never is for a splitting.
-    let is_constant = hamiltonian.is_static() && hamiltonian.is_linear();
     let roomy = affordable(&Choice::because(("semi-global", ""), timing, request).recipe);
+    // A step of the user's own may be too long for an explicit rule, and never is for a splitting.
     if request.scheme.is_some() || splits && (timing.steps.is_some() || !roomy) {
         return Ok(split);
     }
-    let mut generator = Schrodinger::new(hamiltonian);
-    let whole = Choice::because(
-        for_generator(&mut generator, None, split.imaginary, timing.span)?,
-        timing,
-        request,
-    );
-    let Some(spectrum) = spectrum(hamiltonian, start, timing.span).filter(|_| splits) else {
+    let whole = Choice::for_generator(&mut Schrodinger::new(hamiltonian), None, timing, request)?;
+    let Some([expansion, splitting]) =
+        costs(hamiltonian, start, timing, request.tolerance()).filter(|_| splits)
+    else {
         return Ok(if splits { split } else { whole });
     };
-
-    // An expansion pays for the whole spectrum of the grid, and a splitting for the state's own
-    // frequencies. The factors are fitted to the applications that random problems take.
-    let (length, tolerance) = (timing.span.duration().abs(), request.tolerance());
-    let expansion =
-        length * if is_constant { 1.3 * spectrum.radius() } else { 2.5 * spectrum.reach() };
-    let expansion = expansion * if hamiltonian.is_linear() { 1.0 } else { 2.3 };
-    let reading = Meter::new(hamiltonian).read(timing.span.start(), start)?;
-    let floor = -spectrum.im().1 * hamiltonian.hbar();
-    let frequency = (reading.kinetic.max(reading.energy - floor * reading.norm2)
-        / reading.norm2
-        / hamiltonian.hbar())
-    .max(1.0 / length);
-    let splitting = match hamiltonian.is_hermitian() {
-        true => {
-            12.0 * length * frequency * (1e-8 / tolerance).powf(1.0 / 6.0)
-                + 60.0 * timing.samples.unwrap_or(41) as f64
-        }
-        false => 0.2 * length * frequency / tolerance.sqrt(),
-    };
-    if std::env::var("DBG").is_ok() {
-        eprintln!("DBG {expansion} {splitting} {length} {frequency} {}", spectrum.reach());
-    }
-    Ok(if expansion < splitting { whole } else { split })
+    // The cost of an expansion is known well. That of a splitting is not, since sharp features in the
+    // potential spoil its order, so it gets only as much as the expansion would take.
+    Ok(if expansion < splitting {
+        whole
+    } else {
+        Choice { fallback: Some((expansion as u64, Box::new(whole))), ..split }
+    })
 }
 
-/// Bounds of the generator throughout the run, or else at its start.
+/// About how many stages an expansion and a splitting would cost. The first pays for the whole
+/// spectrum of the grid, and the second for the state's own frequencies. The factors are fitted to
+/// random problems.
+fn costs(
+    hamiltonian: &Hamiltonian,
+    start: &WaveFunction,
+    timing: &Timing,
+    tolerance: f64,
+) -> Option<[f64; 2]> {
+    let (span, hbar, length) = (timing.span, hamiltonian.hbar(), timing.span.duration().abs());
+    let spectrum = spectrum(hamiltonian, start, span)?;
+    let stops = (timing.samples.unwrap_or(usual_samples(start.len()))
+        + hamiltonian.breakpoints(span).len()
+        + hamiltonian.landmarks(span).len()) as f64;
+    let passes = if hamiltonian.is_linear() { 1.0 } else { 2.3 };
+    let terms = if hamiltonian.is_static() && hamiltonian.is_linear() {
+        1.1 * spectrum.radius()
+    } else {
+        2.2 * spectrum.reach()
+    };
+    // Beyond one dimension a stage is fused, and an application of the Hamiltonian is not.
+    let weight = if hamiltonian.grid().axes().len() > 1 { 2.0 } else { 1.0 };
+    let expansion = weight * passes * (terms * length + 8.0 * stops + 20.0);
+
+    let reading = Meter::new(hamiltonian).read(span.start(), start).ok()?;
+    let above_floor = reading.energy / reading.norm2 / hbar + spectrum.im().1;
+    let turns = (length * above_floor.max(reading.kinetic / reading.norm2 / hbar)).max(1.0);
+    let splitting = match hamiltonian.is_hermitian() {
+        true => 25.0 * turns * (1e-8 / tolerance).powf(1.0 / 6.0) + 33.0 * stops,
+        false => turns / tolerance.sqrt() + 6.0 * stops,
+    };
+    Some([expansion, splitting])
+}
+
+/// Bounds of the generator at the start of the run.
 pub fn spectrum(hamiltonian: &Hamiltonian, start: &WaveFunction, span: Span) -> Option<Bounds> {
     let mut generator = Schrodinger::new(hamiltonian);
-    generator
-        .bounds_over(span)
-        .or_else(|| generator.freeze(span.start(), start).ok().and_then(|()| generator.bounds()))
+    generator.freeze(span.start(), start).ok().and_then(|()| generator.bounds())
 }
 
 fn composition(hamiltonian: &Hamiltonian, tolerance: f64) -> (&'static str, &'static str) {
