@@ -109,11 +109,12 @@ fn matrix_problem(dice: &mut Dice, end: f64) -> String {
         0 => {
             writeln!(text, "source = [\"{}\"{}]", dice.drive(end), ", 0".repeat(size - 1)).unwrap()
         }
+        // A decay that is over long before the end would let a wrong method find the right state.
         1 if size < 12 => writeln!(
             text,
             "jumps = [{{ matrix = {}, rate = {} }}]",
             dice.matrix(size, 1, 0.0),
-            dice.scale(0.01, 1.0)
+            dice.scale(0.1, 10.0) / end
         )
         .unwrap(),
         _ => {}
@@ -208,7 +209,7 @@ fn judge(seed: u64) -> Verdict {
         (error(&rival, &reference) <= tolerance)
             .then(|| format!("{name} ({})", rival.outcome.work.applications))
     });
-    if excess > 1.0 || outdone_by.is_some() || std::env::var("ALL").is_ok() {
+    if excess > 1.0 || outdone_by.is_some() {
         let (method, applications) = (chosen.method_in_full(), chosen.outcome.work.applications);
         println!(
             "seed {seed}: {method} ({applications}) errs by {excess:.2} of {tolerance:.0e}; outdone by {outdone_by:?}"

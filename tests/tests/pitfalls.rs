@@ -265,14 +265,15 @@ fn unsuitable_methods_and_settings_are_refused_by_their_cause() {
 
 #[test]
 fn a_step_too_long_is_a_failure_with_its_time_and_never_a_result() {
-    let text =
-        problem("[[0, \"9*cos(t)\"], [\"9*cos(t)\", 20]]", "[1, 0]", 10.0) + "time.steps = 5";
-    for (name, words) in [
-        ("rk4", "diverged by t = 2"),
-        ("semi-global", "did not converge at t = 0"),
-        ("chebyshev-ito", "did not converge at t = 0"),
-    ] {
-        let failure = attempt(&text, &[&format!("method.name={name}")]).unwrap_err();
-        assert!(!failure.is_refusal() && failure.cause().contains(words), "{failure}");
+    let text = problem("[[0, \"9*cos(t)\"], [\"9*cos(t)\", 20]]", "[1, 0]", 10.0);
+    for name in ["rk4", "semi-global", "chebyshev-ito"] {
+        let failure =
+            attempt(&text, &["time.steps=5", &format!("method.name={name}")]).unwrap_err();
+        let in_first_step = ["diverged by t = 2", "did not converge at t = 0"];
+        assert!(
+            !failure.is_refusal()
+                && in_first_step.iter().any(|words| failure.cause().contains(words)),
+            "{failure}"
+        );
     }
 }

@@ -260,3 +260,19 @@ fn the_number_of_threads_changes_no_bit() {
     };
     assert_eq!(results(1), results(3));
 }
+
+#[test]
+fn compare_ranks_the_methods_that_fit_and_marks_the_one_that_would_run() {
+    let session = Session::new();
+    let line = "compare case.toml --set time.steps= --set method.name= --tolerances 1e-6 --patience 0.5 --out out";
+    let comparison = session.json(line);
+    let methods = comparison["methods"].as_array().unwrap();
+    for name in ["chebyshev", "semi-global", "dop853"] {
+        let found = methods.iter().find(|method| method["method"] == name).unwrap();
+        assert!(found["runs"][0]["error"].as_f64().unwrap() < 1e-6, "{name}");
+    }
+    assert_eq!(methods.iter().filter(|method| method["chosen"] == true).count(), 1);
+    let page = session.read("out/compare.html");
+    assert!(page.contains("chebyshev") && !page.contains("<script>alert"));
+    assert_eq!(session.call("compare case.toml --tolerances 0").status, 2);
+}

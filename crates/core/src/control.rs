@@ -84,9 +84,9 @@ impl Control {
         self.next.get_or_insert(size);
     }
 
-    /// Lets the next step be no longer than `size`, once steps have been planned.
+    /// Lets the next step be no longer than `size`.
     pub fn shorten(&mut self, size: f64) {
-        self.next = self.next.map(|next| next.min(size));
+        self.next = Some(self.next.map_or(size, |next| next.min(size)));
     }
 
     /// The longest step that the user allows.
@@ -104,9 +104,15 @@ impl Control {
         match rest.abs() / wanted {
             ..=1.0 => rest,
             // Two like steps do better than a long one and a sliver.
-            ..=2.0 => rest / 2.0,
-            _ => wanted.copysign(rest),
+            ..=2.0 => Self::on_clock(t, rest / 2.0),
+            _ => Self::on_clock(t, wanted.copysign(rest)),
         }
+    }
+
+    /// The step nearest to `h` that `t` takes without rounding. Over many steps, the state would
+    /// otherwise drift away from the clock.
+    pub fn on_clock(t: f64, h: f64) -> f64 {
+        Some((t + h) - t).filter(|&exact| exact != 0.0).unwrap_or(h)
     }
 
     /// Accepts or rejects the step `h` from `t`, whose error is `ratio` times its allowance and grows

@@ -57,7 +57,7 @@ pub fn combine<'a, S: Scalar>(
     out: &mut [S],
 ) {
     /// The entries that are summed in registers.
-    const BLOCK: usize = 8;
+    const BLOCK: usize = 16;
     let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
     vectorized(
         #[inline(always)]

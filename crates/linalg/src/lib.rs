@@ -17,6 +17,7 @@
 //! # Ok::<(), propagant_core::Error>(())
 //! ```
 
+mod bands;
 mod closures;
 mod eigen;
 mod krylov;

@@ -1,7 +1,7 @@
 //! A real sparse matrix, stored so that its product vectorises.
 //!
-//! Stencils and tensor products run along diagonals. So within each group of four rows, entries on
-//! one diagonal form a segment, which meets four neighbouring entries of the vector in one load.
+//! Stencils and tensor products run along diagonals. The long ones are [bands](Band). Of the rest,
+//! entries on one diagonal within a group of four rows form a segment, which meets the vector in one load.
 //! Segments with the same values share them, and a spin chain then takes under 3 bytes an entry.
 //! Entries with no such neighbour are kept singly.
 
@@ -10,9 +10,9 @@ use std::collections::HashMap;
 use propagant_core::{Recurrence, Scalar, kernels, simd};
 use rayon::prelude::*;
 
+use crate::bands::{Band, CHUNK};
+
 const GROUP: usize = 4;
-/// Rows are finished this many at a time, while they are in the first-level cache.
-const CHUNK: usize = 256;
 /// Below this many stored items, waking other threads costs more than it saves.
 const PARALLEL_FROM: usize = 60_000;
 /// Values are looked up among this many earlier ones; a matrix with more has few repeats.
@@ -20,6 +20,9 @@ const MOST_SHARED: usize = 1 << 12;
 
 #[derive(Debug)]
 pub(crate) struct Packed {
+    /// The bands of each chunk, and their number.
+    bands: Vec<Vec<Band>>,
+    band_count: usize,
     /// Where the segments of each whole group begin, and where the last end.
     group_starts: Vec<usize>,
     /// The first column, and the index of the values.
@@ -38,7 +41,11 @@ impl Packed {
         size: usize,
         row: impl Fn(usize) -> I,
     ) -> Option<Self> {
+        let bands: Vec<_> =
+            (0..size).step_by(CHUNK).map(|first| Band::find(size, first, &row)).collect();
         let mut packed = Self {
+            band_count: bands.iter().map(Vec::len).sum(),
+            bands,
             group_starts: vec![0],
             segments: Vec::new(),
             values: Vec::new(),
@@ -50,7 +57,11 @@ impl Packed {
             let whole = first + GROUP <= size;
             entries.clear();
             for lane in 0..GROUP.min(size - first) {
-                let present = row(first + lane).filter(|entry| entry.1 != 0.0);
+                let (bands, within) = (&packed.bands[first / CHUNK], first % CHUNK + lane);
+                let is_left = |column| {
+                    bands.binary_search_by_key(&column, |band| band.column + within).is_err()
+                };
+                let present = row(first + lane).filter(|entry| entry.1 != 0.0 && is_left(entry.0));
                 entries.extend(
                     present.map(|(column, value)| (column as isize - lane as isize, lane, value)),
                 );
@@ -91,9 +102,9 @@ impl Packed {
         })
     }
 
-    /// The segments and single entries, which measure the cost of a product.
+    /// The cost of a product, in segments and single entries.
     pub fn items(&self) -> usize {
-        self.segments.len() + self.singles.len()
+        self.band_count * (CHUNK / GROUP) + self.segments.len() + self.singles.len()
     }
 
     /// Every entry as `(row, column, value)`, in no order.
@@ -112,13 +123,23 @@ impl Packed {
                 (chunk * CHUNK + row as usize, column as usize, value)
             })
         });
-        of_segments.filter(|entry| entry.2 != 0.0).chain(singles)
+        let bands = self
+            .bands
+            .iter()
+            .enumerate()
+            .flat_map(|(chunk, bands)| bands.iter().map(move |band| (chunk * CHUNK, band)));
+        let of_bands = bands.flat_map(|(first, band)| {
+            (0..CHUNK).map(move |lane| (first + lane, band.column + lane, band.value(lane)))
+        });
+        of_bands.chain(of_segments).filter(|entry| entry.2 != 0.0).chain(singles)
     }
 
     /// Adds `factor` times the product with `x` to the rows `y` of one chunk.
     #[inline(always)]
     fn add_chunk<S: Scalar>(&self, chunk: usize, factor: S, x: &[S], y: &mut [S]) {
-        let ranges = self.group_starts[chunk * (CHUNK / GROUP)..].windows(2);
+        Band::add_all(&self.bands[chunk], factor, x, y);
+        let starts = &self.group_starts[chunk * (CHUNK / GROUP)..][..=y.len() / GROUP];
+        let ranges = if starts.first() == starts.last() { &[] } else { starts }.windows(2);
         for (y, range) in y.as_chunks_mut::<GROUP>().0.iter_mut().zip(ranges) {
             let mut sum = [S::ZERO; GROUP];
             for &(column, index) in &self.segments[range[0]..range[1]] {

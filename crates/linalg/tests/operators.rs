@@ -42,6 +42,20 @@ proptest! {
     }
 
     #[test]
+    fn a_stencil_with_a_potential_matches_its_dense_product(size in 500..1100usize, reach in 1..300usize) {
+        let entry = |row: usize, column: usize| match row.abs_diff(column) {
+            0 => (row as f64).sin(),
+            distance => f64::from(distance == 1) - 0.5 * f64::from(column == row + reach && row % 11 != 0),
+        };
+        let (plain, x) = (DMatrix::from_fn(size, size, entry), DVector::from_vec(irregular::<f64>(size)));
+        let (mut matrix, mut y) = (Matrix::from_nalgebra(&plain).unwrap(), x.clone());
+        matrix.apply(2.0, x.as_slice(), -1.0, y.as_mut_slice());
+        prop_assert!((&y - &plain * &x * 2.0 + &x).amax() < 1e-13);
+        matrix.apply_adjoint(1.0, x.as_slice(), 0.0, y.as_mut_slice()).unwrap();
+        prop_assert!((y - plain.tr_mul(&x)).amax() < 1e-13);
+    }
+
+    #[test]
     fn bounds_hold_the_numerical_range_and_the_estimate_holds_the_spectrum(size in 1..120usize, seed in 0..100usize) {
         let plain = patterned(size, seed);
         let bounds = Matrix::<Complex64>::from_nalgebra(&plain).unwrap().bounds().unwrap();

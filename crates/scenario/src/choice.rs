@@ -159,6 +159,8 @@ impl Choice {
                 "semi-global",
                 "the equation changes in time, and has decays too fast for an explicit rule",
             )
+        } else if character.sourced && coupling.is_some() {
+            ("semi-global", "the equation has a source, which this method integrates in long steps")
         } else if !imaginary && coupling.is_some_and(|coupling| fastest > coupling) {
             (
                 "dop853-rotating",
@@ -203,7 +205,7 @@ fn for_constant(
 }
 
 /// The share of the run during which the generator does not change.
-fn resting_share(generator: &dyn Generator<Complex64>, span: Span, tolerance: f64) -> f64 {
+pub fn resting_share(generator: &dyn Generator<Complex64>, span: Span, tolerance: f64) -> f64 {
     let mut edges =
         [generator.breakpoints(span), generator.landmarks(span), vec![span.start(), span.end()]]
             .concat();

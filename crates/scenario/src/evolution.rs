@@ -136,11 +136,10 @@ impl<P: Problem> Evolution<P> {
 
     pub fn driver<'a>(&self, choice: &Choice, monitor: Monitor<'a>) -> Driver<'a, P::State> {
         let steps = BATCH_POINTS / (self.problem.size().max(1000) as f64 * stages(choice));
-        Driver::new().monitor(monitor).batch((steps as u64).min(if choice.fallback.is_some() {
-            32
-        } else {
-            u64::MAX
-        }))
+        // A budget is only as sharp as the monitor is frequent.
+        let watched =
+            choice.fallback.as_ref().map(|(budget, _)| *budget as f64 / stages(choice) / 8.0);
+        Driver::new().monitor(monitor).batch(steps.min(watched.unwrap_or(steps)).max(1.0) as u64)
     }
 
     /// Lays a refusal at the setting that it names, or at the method, or else at the equation.

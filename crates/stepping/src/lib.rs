@@ -34,7 +34,7 @@ pub use runge_kutta::RungeKutta;
 pub const INTEGRATORS: &[Integrator] = &[
     Integrator::new(tableaux::RK4.method, &[], |_| Ok(Box::new(RungeKutta::rk4()))).vectors(5),
     Integrator::new(tableaux::DOP853.method, &[], |_| Ok(Box::new(RungeKutta::dop853())))
-        .vectors(13),
+        .vectors(14),
     Integrator::new(runge_kutta::ROTATING, &[], |_| Ok(Box::new(RungeKutta::dop853_rotating())))
-        .vectors(15),
+        .vectors(16),
 ];

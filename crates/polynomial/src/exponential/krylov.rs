@@ -1,6 +1,6 @@
 //! The exponential in a Krylov space, with substeps as long as its error estimate allows.
 
-use propagant_core::{Error, Operator, Result, Scalar, Space, kernels};
+use propagant_core::{Control, Error, Operator, Result, Scalar, Space, kernels};
 use propagant_linalg::KrylovSpace;
 
 use super::{Engine, Request, Stride};
@@ -94,7 +94,8 @@ impl<S: Scalar> Krylov<S> {
             h = (h.abs() * factor).min(horizon.abs()).copysign(horizon);
         }
         self.last_reach = best.map_or(0.0, |best| best.0.abs());
-        best.ok_or(Error::diverged(request.time))
+        let (h, error) = best.ok_or(Error::diverged(request.time))?;
+        Ok((if h == horizon { h } else { Control::on_clock(request.time, h) }, error))
     }
 }
 

@@ -8,8 +8,8 @@ mod series;
 
 use propagant_core::Need::{Hermitian, Homogeneous, Linear, Static};
 use propagant_core::{
-    Complex64, Context, Error, Generator, Integrator, Method, Need, Operator, Result, Rule, Scalar,
-    Settings, Structure, Vector,
+    Complex64, Context, Control, Error, Generator, Integrator, Method, Need, Operator, Result,
+    Rule, Scalar, Settings, Structure, Vector,
 };
 
 use crate::within;
@@ -89,7 +89,10 @@ impl Request {
 
     /// The first of the fewest equal parts of `length` that are no longer than `most`.
     fn part(self, most: f64) -> f64 {
-        self.length / (self.length.abs() / most).ceil().max(1.0)
+        match (self.length.abs() / most).ceil() {
+            parts @ 2.0.. => Control::on_clock(self.time, self.length / parts),
+            _ => self.length,
+        }
     }
 }
 

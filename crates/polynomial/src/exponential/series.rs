@@ -116,9 +116,10 @@ impl<S: Scalar> Chebyshev<S> {
         }
         kernels::axpby(scale.into(), &self.sums[0], S::ZERO, v);
         (self.ahead, self.lag) = (Ahead { step: request.length, next: 1, count }, 0.0);
-        // The phase of the result is uncertain in proportion to its size.
+        // The phase of the result is uncertain in proportion to its size, and a result that has shrunk
+        // is what remains of larger terms.
         let roundings =
-            1.0 / shrink + (h * count as f64).abs() * (segment.half + segment.centre.norm());
+            (1.0 + (h * count as f64).abs() * (segment.half + segment.centre.norm())) / shrink;
         Ok(Some(Stride {
             length: h,
             fresh: true,

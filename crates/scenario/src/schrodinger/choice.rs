@@ -7,7 +7,7 @@ use propagant::schrodinger::{
 use propagant::{Bounds, Generator, Operator, Span};
 
 use crate::Recipe;
-use crate::choice::Choice;
+use crate::choice::{Choice, resting_share};
 use crate::evolution::usual_samples;
 use crate::failure::Result;
 use crate::read::method::Request;
@@ -44,7 +44,7 @@ pub fn choose(
     };
     // The cost of an expansion is known well. That of a splitting is not, since sharp features in the
     // potential spoil its order, so it gets only as much as the expansion would take.
-    Ok(if expansion < splitting {
+    Ok(if expansion < 1.5 * splitting {
         whole
     } else {
         Choice { fallback: Some((expansion as u64, Box::new(whole))), ..split }
@@ -66,11 +66,11 @@ fn costs(
         + hamiltonian.breakpoints(span).len()
         + hamiltonian.landmarks(span).len()) as f64;
     let passes = if hamiltonian.is_linear() { 1.0 } else { 2.3 };
-    let terms = if hamiltonian.is_static() && hamiltonian.is_linear() {
-        1.1 * spectrum.radius()
-    } else {
-        2.2 * spectrum.reach()
+    let resting = match hamiltonian.is_static() && hamiltonian.is_linear() {
+        true => 1.0,
+        false => resting_share(&Schrodinger::new(hamiltonian), span, tolerance),
     };
+    let terms = resting * 1.1 * spectrum.radius() + (1.0 - resting) * 2.2 * spectrum.reach();
     // Beyond one dimension a stage is fused, and an application of the Hamiltonian is not.
     let weight = if hamiltonian.grid().axes().len() > 1 { 2.0 } else { 1.0 };
     let expansion = weight * passes * (terms * length + 8.0 * stops + 20.0);
