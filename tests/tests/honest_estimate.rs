@@ -214,7 +214,6 @@ fn judge(seed: u64) -> Verdict {
         println!(
             "seed {seed}: {method} ({applications}) errs by {excess:.2} of {tolerance:.0e}; outdone by {outdone_by:?}"
         );
-        std::fs::write(format!("/tmp/x/s{seed}.toml"), &text).unwrap();
     }
     Verdict { excess, outdone_by }
 }

@@ -177,13 +177,16 @@ impl<U: State> Driver<'_, U> {
                 elapsed: total.elapsed + outcome.elapsed,
                 ..outcome
             };
-            let rounding = stepper
+            let [truncation, rounding] = stepper
                 .error()
-                .map_or(0.0, |own| own.rounding / state.norm().max(f64::MIN_POSITIVE));
+                .map_or([0.0; 2], |own| [own.truncation, own.rounding])
+                .map(|error| error / state.norm().max(f64::MIN_POSITIVE));
             let earlier =
                 std::mem::replace(&mut estimate, state.relative_distance(&previous) / 2.0);
             if !suffices(stepper, &state) {
-                total.error_estimate = Some(estimate + rounding.min(tolerance));
+                // Two passes that happen to take the same steps agree, and still err.
+                let truncation = estimate.max(truncation.min(tolerance / 2.0));
+                total.error_estimate = Some(truncation + rounding.min(tolerance));
             }
             if estimate <= tolerance {
                 return Ok((state, total));

@@ -70,10 +70,10 @@ impl Formula {
     /// Its real and imaginary part at `point`.
     #[inline]
     pub fn value<T: Number>(&self, point: &[T]) -> Complex<T> {
-        let mut values = SmallVec::<[T; 32]>::with_capacity(self.nodes.len());
-        for node in self.nodes.iter() {
-            let value = node.value(|index| point[index].clone(), |id| &values[id]);
-            values.push(value);
+        let mut values = SmallVec::<[T; 32]>::from_elem(T::of(0.0), self.nodes.len());
+        let values = values.as_mut_slice();
+        for (id, node) in self.nodes.iter().enumerate() {
+            values[id] = node.value(|index| point[index].clone(), |id| &values[id]);
         }
         Complex { re: values[self.roots[0]].clone(), im: values[self.roots[1]].clone() }
     }

@@ -25,8 +25,6 @@ pub(super) struct Restarted<S> {
     /// In the small space: the Newton vector, the next one, and their sum.
     small: [Vec<Complex64>; 3],
     longest: f64,
-    /// The most that the result moves with the relative error of the value at one node.
-    sensitivity: f64,
 }
 
 impl<S: Scalar> Restarted<S> {
@@ -42,7 +40,6 @@ impl<S: Scalar> Restarted<S> {
             candidates: Candidates::default(),
             small: Default::default(),
             longest: f64::INFINITY,
-            sensitivity: 0.0,
         }
     }
 
@@ -71,15 +68,10 @@ impl<S: Scalar> Restarted<S> {
         for _ in 0..size {
             let node = self.candidates.take();
             self.nodes.push(node);
-            let value = (node * (radius * h)).exp();
-            extend_differences(&mut self.differences, &self.nodes, value);
+            extend_differences(&mut self.differences, &self.nodes, (node * (radius * h)).exp());
             let difference = self.differences[self.nodes.len() - 1];
             kernels::axpy(difference, current, total);
-            let length = kernels::norm2(current).sqrt();
-            largest = largest.max(difference.norm() * length);
-            let earlier = &self.nodes[..self.nodes.len() - 1];
-            let distance: f64 = earlier.iter().map(|other| (node - other).norm()).product();
-            self.sensitivity = self.sensitivity.max(value.norm() * length / distance);
+            largest = largest.max(difference.norm() * kernels::norm2(current).sqrt());
             for (row, next) in next.iter_mut().enumerate() {
                 let product: Complex64 = (row.saturating_sub(1)..size)
                     .map(|column| self.basis.entry(row, column) * current[column])
@@ -128,7 +120,6 @@ impl<S: Scalar> Restarted<S> {
         self.sum.fill(Complex64::ZERO);
         self.nodes.clear();
         self.differences.clear();
-        self.sensitivity = 0.0;
         let (mut largest, mut earlier): (f64, f64) = (0.0, 0.0);
         while self.nodes.len() < MOST_NODES {
             let (term, last) = self.add_terms(h, radius);
@@ -148,7 +139,7 @@ impl<S: Scalar> Restarted<S> {
                 return Ok(if lost {
                     Err(h)
                 } else {
-                    Ok(stride(h, error, (largest + self.sensitivity) / norm + h.abs() * radius))
+                    Ok(stride(h, error, largest / norm + h.abs() * radius))
                 });
             }
             earlier = last;

@@ -44,7 +44,7 @@ pub fn choose(
     };
     // The cost of an expansion is known well. That of a splitting is not, since sharp features in the
     // potential spoil its order, so it gets only as much as the expansion would take.
-    Ok(if expansion < 1.5 * splitting {
+    Ok(if expansion < 2.0 * splitting {
         whole
     } else {
         Choice { fallback: Some((expansion as u64, Box::new(whole))), ..split }
