@@ -5,6 +5,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use propagant::prelude::*;
 use propagant_scenario::Scenario;
 
 struct Counting;
@@ -59,8 +60,22 @@ fn calls(changes: &[&str], steps: u32) -> usize {
     last - before
 }
 
+/// What a long Chebyshev step needs beside the matrix and the state.
+fn vectors_of_chebyshev() -> f64 {
+    let size = 50_000;
+    let hops = (1..size).flat_map(|k| [(k, k - 1, 1.0), (k - 1, k, 1.0)]);
+    let matrix = Matrix::from_entries(size, hops).unwrap().scaled(Complex64::I);
+    let (mut u, before) = (Vector::from(vec![Complex64::ONE; size]), LIVE.load(Relaxed));
+    PEAK.store(before, Relaxed);
+    Solver::new(Constant(matrix), Exponential::chebyshev())
+        .unwrap()
+        .step(0.0, 50.0, &mut u)
+        .unwrap();
+    (PEAK.load(Relaxed) - before) as f64 / (16 * size) as f64
+}
+
 #[test]
-fn steps_allocate_nothing_and_a_condensate_takes_under_four_states() {
+fn steps_allocate_nothing_and_runs_keep_few_states() {
     rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(|| {
         let plan = scenario(&["time.steps=2"]).plan().unwrap();
         plan.run().unwrap();
@@ -71,6 +86,8 @@ fn steps_allocate_nothing_and_a_condensate_takes_under_four_states() {
             "the estimate is safe and close"
         );
 
+        assert!(vectors_of_chebyshev() < 4.0);
+
         let small = ["grid.x.points=28", "grid.y.points=32", "grid.z.points=20"];
         for case in [
             &[][..],
@@ -79,6 +96,8 @@ fn steps_allocate_nothing_and_a_condensate_takes_under_four_states() {
                 "hamiltonian.potential=\"x*sin(t) + exp(-(x - t)^2)*cos(y)\"",
                 "hamiltonian.absorber=\"z^2\"",
             ],
+            &["time.end=0.01", "method.name=dop853"],
+            &["time.end=0.01", "method.name=semi-global", "method.degree=6"],
             &[
                 "initial.psi=[1, 0, 0]",
                 "hamiltonian.potential=[[0, \"x*t\", 0], [\"x*t\", 0, 1], [0, 1, \"y\"]]",

@@ -128,7 +128,7 @@ fn sodium_iodide_keeps_its_norm_and_returns_to_its_start() {
         .mass(&[35480.25])
         .potential_on(0, ionic))
     .potential_on(1, curve(|r| 0.813 * (-4.08 * (r - 2.67)).exp()))
-    .coupling(0, 1, curve(|r| 0.055 * (-6931e-4 * (r - 6.93).powi(2)).exp()), Field::default())
+    .coupling(0, 1, curve(|r| 0.055 * (-6.931 * (r - 6.93).powi(2) / 10.0).exp()), Field::default())
     .build()
     .unwrap();
     let packet = |surface, x: &[f64]| {

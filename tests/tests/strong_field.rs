@@ -9,6 +9,8 @@ use propagant::schrodinger::Schrodinger;
 use propagant::{ImaginaryTime, Rule, Work};
 use propagant_tests::assert_near;
 
+type Findings = Vec<(&'static str, Value)>;
+
 /// The cosine series of the absorber's real part, and of the root of its imaginary part.
 const REAL: [f64; 17] = [
     0.019356265,
@@ -100,7 +102,7 @@ impl Atom {
         &self,
         rule: impl Rule<Complex64>,
         steps: u64,
-    ) -> propagant::Result<(WaveFunction, Work, Vec<(&'static str, Value)>)> {
+    ) -> propagant::Result<(WaveFunction, Work, Findings)> {
         let (mut solver, mut psi) = (
             Solver::new(Schrodinger::new(&self.hamiltonian), rule)?.tolerance(1e-12)?,
             self.ground.clone(),

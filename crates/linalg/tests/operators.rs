@@ -29,7 +29,7 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(6), ..ProptestConfig::with_cases(40) })]
 
     #[test]
-    fn the_fused_product_and_the_adjoint_match_dense_ones(size in 1..600usize, seed in 0..100usize) {
+    fn the_fused_product_and_the_adjoint_match_dense_ones(size in prop_oneof![1..18usize, 18..600usize], seed in 0..100usize) {
         let (plain, x) = (patterned(size, seed), DVector::from_vec(irregular::<Complex64>(size)));
         let [alpha, shift, beta, weight] = irregular(4).try_into().unwrap();
         let (mut matrix, mut y, mut sum) = (Matrix::from_nalgebra(&plain).unwrap(), x.conjugate(), x.clone());
@@ -45,7 +45,7 @@ proptest! {
     fn a_stencil_with_a_potential_matches_its_dense_product(size in 500..1100usize, reach in 1..300usize) {
         let entry = |row: usize, column: usize| match row.abs_diff(column) {
             0 => (row as f64).sin(),
-            distance => f64::from(distance == 1) - 0.5 * f64::from(column == row + reach && row % 11 != 0),
+            distance => f64::from(distance == 1) - 0.5 * f64::from(column == row + reach && !row.is_multiple_of(11)),
         };
         let (plain, x) = (DMatrix::from_fn(size, size, entry), DVector::from_vec(irregular::<f64>(size)));
         let (mut matrix, mut y) = (Matrix::from_nalgebra(&plain).unwrap(), x.clone());

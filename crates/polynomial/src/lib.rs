@@ -32,7 +32,7 @@ pub use exponential::Exponential;
 pub use frozen::Frozen;
 pub use periodic::{Floquet, Modes, TwoTimes};
 pub use piecewise::Piecewise;
-use propagant_core::{Error, Integrator, Result};
+use propagant_core::{Context, Error, Integrator, Result, Rule, Scalar};
 pub use semi_global::{Basis, SemiGlobal};
 
 /// The methods of this crate.
@@ -66,4 +66,18 @@ fn within(
         }
         _ => Ok(value),
     }
+}
+
+/// A fixed step of a rule that chooses its own: as many of those as it takes.
+fn advance_to<S: Scalar>(
+    rule: &mut impl Rule<S>,
+    context: &mut Context<'_, S>,
+    mut t: f64,
+    target: f64,
+    u: &mut [S],
+) -> Result<()> {
+    while t != target {
+        t = rule.advance(context, t, target, u)?;
+    }
+    Ok(())
 }

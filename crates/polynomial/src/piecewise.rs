@@ -47,18 +47,8 @@ impl<S: Scalar> Rule<S> for Piecewise<S> {
         self.busy.plan(context)
     }
 
-    fn step(
-        &mut self,
-        context: &mut Context<'_, S>,
-        mut t: f64,
-        h: f64,
-        u: &mut [S],
-    ) -> Result<()> {
-        let target = t + h;
-        while t != target {
-            t = self.advance(context, t, target, u)?;
-        }
-        Ok(())
+    fn step(&mut self, context: &mut Context<'_, S>, t: f64, h: f64, u: &mut [S]) -> Result<()> {
+        crate::advance_to(self, context, t, t + h, u)
     }
 
     fn advance(

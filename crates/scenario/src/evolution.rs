@@ -228,7 +228,7 @@ fn record_of(choice: &Choice) -> Record {
 /// Small problems get smooth curves, and large ones fewer outputs.
 pub fn usual_samples(size: usize) -> usize {
     match size {
-        0..=SMALL => 201,
+        size if size <= SMALL => 201,
         ..=300_000 => 41,
         _ => 11,
     }

@@ -60,10 +60,9 @@ impl<S: Scalar> Krylov<S> {
             leading += (self.basis.entry(size, size - 1).modulus() / size as f64).ln();
             if !self.fixed
                 && leading + size as f64 * horizon.abs().ln() < request.allowed(horizon).ln() + 1.0
+                && let (error, ..=1.0) = self.measure(request, horizon)
             {
-                if let (error, ..=1.0) = self.measure(request, horizon) {
-                    return Ok((horizon, error));
-                }
+                return Ok((horizon, error));
             }
         }
         let power = (self.basis.size() as f64 - 1.0).max(1.0);
@@ -90,7 +89,8 @@ impl<S: Scalar> Krylov<S> {
                 break;
             }
             missed = ratio > 1.0 || ratio.is_nan();
-            let factor = (0.5 / ratio).powf(1.0 / power).max(0.1).min(3.0);
+            let factor =
+                if ratio.is_nan() { 0.1 } else { (0.5 / ratio).powf(1.0 / power).clamp(0.1, 3.0) };
             h = (h.abs() * factor).min(horizon.abs()).copysign(horizon);
         }
         self.last_reach = best.map_or(0.0, |best| best.0.abs());

@@ -105,9 +105,8 @@ impl<S: Scalar> Chebyshev<S> {
         self.series.sum(operator, segment, v, &self.coefficients[..count], &mut self.sums)?;
         let (norm, scale) = (operator.space().norm(v), chebyshev::top(segment, h).exp());
         let shrink = if segment.skew || norm == 0.0 { 1.0 } else { self.sums[0].norm() / norm };
-        if shrink < SHRINK && rest + 8.0 * f64::EPSILON > shrink * request.allowed(h)
-            || scale.is_infinite() && shrink < SHRINK
-        {
+        let drowned = rest + 8.0 * f64::EPSILON > shrink * request.allowed(h);
+        if shrink < SHRINK && (drowned || scale.is_infinite()) {
             self.longest = h.abs() * (0.8 * SHRINK.ln() / shrink.max(1e-16).ln());
             return Ok(None);
         }

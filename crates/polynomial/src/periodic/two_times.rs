@@ -120,7 +120,8 @@ impl<S: Scalar> TwoTimes<S> {
         let weight = |j: usize| {
             let angle = TAU * (share - j as f64 / count as f64);
             let wave = |harmonic: usize| {
-                (harmonic as f64 * angle).cos() * if 2 * harmonic % count == 0 { 1.0 } else { 2.0 }
+                (harmonic as f64 * angle).cos()
+                    * if (2 * harmonic).is_multiple_of(count) { 1.0 } else { 2.0 }
             };
             S::from((0..=count / 2).map(wave).sum::<f64>() / count as f64)
         };
@@ -173,18 +174,8 @@ impl<S: Scalar> Rule<S> for TwoTimes<S> {
         self.resize(&mut context.generator, self.points.unwrap_or(needed))
     }
 
-    fn step(
-        &mut self,
-        context: &mut Context<'_, S>,
-        mut t: f64,
-        h: f64,
-        u: &mut [S],
-    ) -> Result<()> {
-        let target = t + h;
-        while t != target {
-            t = self.advance(context, t, target, u)?;
-        }
-        Ok(())
+    fn step(&mut self, context: &mut Context<'_, S>, t: f64, h: f64, u: &mut [S]) -> Result<()> {
+        crate::advance_to(self, context, t, t + h, u)
     }
 
     fn advance(
@@ -290,7 +281,7 @@ impl<S: Scalar> Operator<S> for Extended<'_, S> {
         // The derivative of the trigonometric interpolant is a circulant matrix.
         for shift in 1..count {
             let angle = PI * shift as f64 / count as f64;
-            let slope = if count % 2 == 0 { angle.cos() } else { 1.0 } / angle.sin();
+            let slope = if count.is_multiple_of(2) { angle.cos() } else { 1.0 } / angle.sin();
             let weight = alpha * (PI / period * if shift % 2 == 0 { -slope } else { slope });
             let (head, tail) = y.split_at_mut(shift * size);
             kernels::axpy(weight, &x[..tail.len()], tail);

@@ -59,9 +59,7 @@ pub fn page(record: &Record) -> String {
 fn facts(record: &Record, out: &mut String) {
     let outcome = &record.outcome;
     let (error, scope) = match outcome.error_estimate {
-        Some(error) => {
-            (format!("{error:.1e}"), "relative, from time stepping; the grid's is not included")
-        }
+        Some(error) => (format!("{error:.1e}"), "relative, from time stepping alone"),
         None => (
             "not estimated".into(),
             "set estimate = true, or give a tolerance in place of the step",
