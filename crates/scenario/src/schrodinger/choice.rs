@@ -43,11 +43,11 @@ pub fn choose(
         return Ok(if splits { split } else { whole });
     };
     // The cost of an expansion is known well. That of a splitting is not, since sharp features in the
-    // potential spoil its order, so it gets only as much as the expansion would take.
+    // potential spoil its order, so it gets a budget that keeps the loss small if it fails.
     Ok(if expansion < 2.0 * splitting {
         whole
     } else {
-        Choice { fallback: Some((expansion as u64, Box::new(whole))), ..split }
+        Choice { fallback: Some(((0.7 * expansion) as u64, Box::new(whole))), ..split }
     })
 }
 
