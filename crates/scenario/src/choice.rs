@@ -159,8 +159,11 @@ impl Choice {
                 "semi-global",
                 "the equation changes in time, and has decays too fast for an explicit rule",
             )
-        } else if character.sourced && coupling.is_some() {
-            ("semi-global", "the equation has a source, which this method integrates in long steps")
+        } else if character.sourced && generator.space().total_dimension() <= 32 {
+            (
+                "semi-global",
+                "the equation is small, with a source, which this method integrates in long steps",
+            )
         } else if !imaginary && coupling.is_some_and(|coupling| fastest > coupling) {
             (
                 "dop853-rotating",

@@ -44,7 +44,9 @@ pub fn choose(
     };
     // The cost of an expansion is known well. That of a splitting is not, since sharp features in the
     // potential spoil its order, so it gets a budget that keeps the loss small if it fails.
-    Ok(if expansion < 2.0 * splitting {
+    let doubt = if hamiltonian.is_linear() { 2.0 } else { 1.0 };
+    // Lanczos is chosen only for a space so small that it fills it.
+    Ok(if expansion < doubt * splitting || whole.method.id == "lanczos" {
         whole
     } else {
         Choice { fallback: Some(((0.7 * expansion) as u64, Box::new(whole))), ..split }
