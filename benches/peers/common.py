@@ -63,8 +63,11 @@ def cached(name: str, compute: Callable[[], Array]) -> Array:
     return np.load(path)
 
 
-def main(jobs: Mapping[tuple[str, str], Callable[[], Line]]) -> None:
-    """Run jobs, a dict {(case, peer): function returning the fields of one JSON line}."""
+def main(jobs: Mapping[tuple[str, str], Callable[[], Line]], environment: str = "") -> None:
+    """Run jobs, a dict {(case, peer): function returning the fields of one JSON line}.
+
+    `environment` is the folder, inside this one, of the Python that has the peers.
+    """
     if ARGS.workdir:
         record = {"workload": ARGS.case, "peer": ARGS.peer, "threads": THREADS}
         record.update(jobs[ARGS.case, ARGS.peer]())
@@ -76,7 +79,8 @@ def main(jobs: Mapping[tuple[str, str], Callable[[], Line]]) -> None:
     failed = False
     with tempfile.TemporaryDirectory() as workdir:
         for case, peer in chosen:
-            command = [sys.executable, "-B", str(Path(sys.argv[0]).resolve()), *sys.argv[1:]]
+            python = str(Path(sys.prefix, environment, "bin/python"))
+            command = [python, "-B", str(Path(sys.argv[0]).resolve()), *sys.argv[1:]]
             command += ["--case", case, "--peer", peer, "--workdir", workdir]
             child = subprocess.run(
                 command, cwd=workdir, capture_output=True, text=True, check=False

@@ -21,7 +21,7 @@ pub struct Workload {
     pub script: &'static str,
     /// The peer that the target refers to, and how many times faster than it we aim to be.
     pub target: (&'static str, f64),
-    /// `⟨ψ(start)|ψ(end)⟩` as the peers find it, and how closely it must be met.
+    /// `⟨ψ(start)|ψ(end)⟩` or the sum of `Ez²` along the centre line as the peers find it, and how closely it must be met.
     pub checksum: (Complex64, f64),
     scenario: &'static str,
     /// Writes the files that the scenario reads. Such a workload runs to a tolerance, which is that of its checksum.
@@ -70,7 +70,35 @@ pub const WORKLOADS: &[Workload] = &[
         scenario: include_str!("../workloads/w3-transmon.toml"),
         files: Some(matrices::transmon),
     },
+    yee("w4-2d", include_str!("../workloads/w4-2d.toml"), 4.0, (7.71843664917e-5, 1e-10)),
+    yee("w4-3d", include_str!("../workloads/w4-3d.toml"), 4.0, (1.07212927100e-6, 1e-10)),
+    // The layers differ from Meep's.
+    yee("w4-3d-pml", include_str!("../workloads/w4-3d-pml.toml"), 5.0, (6.90913e-7, 1e-4)),
+    // The monitor may cost 30 %. Meep runs without it.
+    yee(
+        "w4-3d-flux",
+        concat!(include_str!("../workloads/w4-3d.toml"), include_str!("../workloads/flux.toml")),
+        4.0 / 1.3,
+        (1.07212927100e-6, 1e-10),
+    ),
 ];
+
+const fn yee(
+    name: &'static str,
+    scenario: &'static str,
+    target: f64,
+    (checksum, share): (f64, f64),
+) -> Workload {
+    let checksum = (Complex64::new(checksum, 0.0), share * checksum);
+    Workload {
+        name,
+        script: "w4_yee.py",
+        target: ("meep", target),
+        checksum,
+        scenario,
+        files: None,
+    }
+}
 
 /// One timed run.
 pub struct Timing {
@@ -78,7 +106,7 @@ pub struct Timing {
     pub solve: Duration,
     /// The solve with its planning, observables and pictures.
     pub whole: Duration,
-    /// `⟨ψ(start)|ψ(end)⟩`.
+    /// The checksum that it found.
     pub checksum: Complex64,
     /// For a run to a tolerance, its distance from a run to a hundredth of that.
     pub error: Option<f64>,
@@ -114,8 +142,8 @@ impl Workload {
             let error = reference
                 .as_ref()
                 .map(|reference| distance2(state(&record), state(reference)).sqrt());
-            match record.results.iter().find(|(name, _)| name == "autocorrelation") {
-                Some(&(_, Value::Complex(checksum)))
+            match checksum(&record) {
+                Some(checksum)
                     if (checksum - expected).norm().max(error.unwrap_or(0.0)) <= tolerance =>
                 {
                     Ok(Timing {
@@ -136,6 +164,19 @@ impl Workload {
         let timings = (0..repeats).map(once).collect::<Result<Vec<_>>>()?;
         Ok(timings.into_iter().min_by_key(|timing| timing.solve).ok_or("no run was asked for")?)
     }
+}
+
+fn checksum(record: &Record) -> Option<Complex64> {
+    if let Some((_, Value::Complex(value))) =
+        record.results.iter().find(|(name, _)| name == "autocorrelation")
+    {
+        return Some(*value);
+    }
+    let ez = record.arrays.iter().find(|array| array.name == "ez")?;
+    let (Entries::Real(values), cells) = (&ez.entries, ez.shape[0] - 1) else { return None };
+    let on_line =
+        |i: usize| values[ez.shape[1..].iter().fold(i, |index, side| index * side + cells / 2)];
+    Some((cells / 8..cells - cells / 8).map(|i| on_line(i).powi(2)).sum::<f64>().into())
 }
 
 fn state(record: &Record) -> &[Complex64] {

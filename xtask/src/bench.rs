@@ -31,6 +31,10 @@ pub fn run(options: &Options) -> Result<()> {
     let case = options.case.as_deref().unwrap_or_default();
     let chosen: Vec<_> =
         WORKLOADS.iter().filter(|workload| workload.name.starts_with(case)).collect();
+    let chosen = chosen
+        .iter()
+        .find(|workload| workload.name == case)
+        .map_or(chosen.clone(), |&only| vec![only]);
     if chosen.is_empty() {
         return Err(propagant::Error::unknown(
             "workload",

@@ -113,7 +113,7 @@ pub fn methods() -> Listing {
         json!({
             "id": method.id, "aliases": method.aliases, "family": recipe.family(), "summary": method.summary,
             "order": method.order, "keeps": words(method.keeps), "needs": words(method.needs), "source": method.source,
-            "settings": recipe.integrator().map_or(&[][..], |integrator| integrator.settings),
+            "settings": recipe.settings(),
         })
     });
     let head = ["method", "family", "order", "what it is", "source"].map(String::from);

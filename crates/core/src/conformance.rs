@@ -51,7 +51,8 @@ impl Report {
         self.checks.iter().filter(|check| !check.passed).map(|check| check.name.as_str())
     }
 
-    fn add(&mut self, name: impl ToString, measured: f64, passed: bool) {
+    /// Adds a check.
+    pub fn add(&mut self, name: impl ToString, measured: f64, passed: bool) {
         self.checks.push(Check { name: name.to_string(), measured, passed });
     }
 }
@@ -160,7 +161,12 @@ impl<'a, U: State> Suite<'a, U> {
     ) -> Result<Vec<(u64, f64)>> {
         let mut runs = Vec::new();
         let counts = std::iter::successors(Some(1u64), |&steps| Some(steps + steps.div_ceil(4)));
-        for steps in counts.take_while(|&steps| steps <= MOST_STEPS) {
+        let fewest =
+            stepper.step_limit().map_or(0.0, |limit| 1.01 * self.span.duration().abs() / limit);
+        for steps in counts
+            .skip_while(|&steps| steps as f64 <= fewest)
+            .take_while(|&steps| steps <= MOST_STEPS)
+        {
             let before = stepper.work();
             match self.advance(stepper, self.span, Some(steps), &[], &self.initial) {
                 Ok(end) => {

@@ -14,6 +14,11 @@ pub trait Observer<U> {
     /// Called before the first output. A search for the step may run more than once, and only the
     /// outputs after the last call belong to the answer.
     fn begin(&mut self) {}
+
+    /// Whether it has seen enough, so that the run ends at this output.
+    fn is_done(&self) -> bool {
+        false
+    }
 }
 
 impl<U, F: FnMut(f64, &U)> Observer<U> for F {
@@ -35,6 +40,13 @@ pub struct Progress {
     pub pass: u32,
     /// All the work that the stepper has done.
     pub work: Work,
+}
+
+impl Progress {
+    /// For work that does not go through time.
+    pub fn new(fraction: f64, work: Work) -> Self {
+        Self { time: 0.0, fraction, pass: 1, work }
+    }
 }
 
 /// What a run cost and how good it is.
@@ -138,7 +150,8 @@ impl<'a, U: State> Driver<'a, U> {
         stepper.begin(schedule)?;
         let mut elapsed = started.elapsed();
         let fixed = schedule.steps().is_some();
-        for (piece, legs) in schedule.pieces() {
+        let mut steps = 0;
+        'run: for (piece, legs) in schedule.pieces() {
             let mut step: Option<f64> = None;
             let even = piece.duration() / legs.iter().map(|leg| leg.steps as f64).sum::<f64>();
             for leg in legs {
@@ -154,6 +167,10 @@ impl<'a, U: State> Driver<'a, U> {
                 self.walk(stepper, schedule, leg, fixed.then_some(h), state)?;
                 elapsed += started.elapsed();
                 self.observe(observed && leg.output, leg.span.end, state)?;
+                steps += leg.steps;
+                if observed && self.observer.as_ref().is_some_and(|observer| observer.is_done()) {
+                    break 'run;
+                }
             }
         }
         let work = stepper.work() - work_before;
@@ -162,7 +179,7 @@ impl<'a, U: State> Driver<'a, U> {
             error => error / state.norm(),
         };
         Ok(Outcome {
-            steps: schedule.steps().unwrap_or(work.steps),
+            steps: if fixed { steps } else { work.steps },
             step: schedule.longest_step(),
             work,
             elapsed,

@@ -71,6 +71,11 @@ impl Error {
         Self::Diverged { time }
     }
 
+    /// The caller stopped the run at `time`.
+    pub fn cancelled(time: f64) -> Self {
+        Self::Cancelled { time }
+    }
+
     /// The iteration `what` gave up at `time`.
     pub fn not_converged(
         what: impl Display,

@@ -24,6 +24,8 @@ pub struct Record {
     pub outcome: Outcome,
     /// Final values by name.
     pub results: Vec<(String, Value)>,
+    /// How many of the last results tell of the method, and not of the problem.
+    pub findings: usize,
     /// The output times.
     pub times: Vec<f64>,
     /// Quantities by name, with a value at each output time.
@@ -39,6 +41,15 @@ pub struct Record {
 }
 
 impl Record {
+    /// Appends what the method has found, under the names that no result has.
+    pub fn add_findings(&mut self, findings: Vec<(&str, Value)>) {
+        for (name, value) in findings {
+            if self.results.iter().all(|result| result.0 != name) {
+                self.findings += 1;
+                self.results.push((name.into(), value));
+            }
+        }
+    }
     /// The method with its composition: `split-vtv + suzuki-4`.
     pub fn method_in_full(&self) -> String {
         self.composition
@@ -133,7 +144,7 @@ impl Extent {
 pub enum Figure {
     /// Curves over one axis.
     Chart(Chart),
-    /// Densities over two axes.
+    /// Quantities over two axes.
     Film(Film),
 }
 
@@ -171,8 +182,12 @@ impl Chart {
 pub struct Film {
     /// Its heading.
     pub title: String,
-    /// The time of each frame. It is empty for a still picture.
+    /// The time of each frame. It is empty for a still picture that has the time as an axis.
     pub times: Vec<f64>,
+    /// The symbol of `times`, which is `t` unless the frames follow something else.
+    pub variable: String,
+    /// How values become colours.
+    pub colours: Colours,
     /// A sentence to put under it.
     pub note: String,
     /// The panels.
@@ -182,11 +197,41 @@ pub struct Film {
 impl Film {
     /// A film whose panels each have a frame for each of `times`, or one frame if there are none.
     pub fn new(title: impl Into<String>, times: Vec<f64>, panels: Vec<Panel>) -> Self {
-        Self { title: title.into(), times, note: String::new(), panels }
+        Self { title: title.into(), times, variable: "t".into(), panels, ..Self::default() }
     }
 }
 
-/// A non-negative quantity on a rectangle, frame by frame.
+/// How a [`Film`] shows its values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Colours {
+    /// A density, by its square root.
+    #[default]
+    Density,
+    /// A field of either sign.
+    Signed,
+    /// A material, in greys from its least to its largest value.
+    Material,
+}
+
+/// A point, a line or a rectangle to draw on a [`Panel`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Mark {
+    /// What it is. Marks with one label have one colour.
+    pub label: String,
+    /// Its ends along the horizontal and the vertical axis.
+    pub ends: [[f64; 2]; 2],
+}
+
+impl Mark {
+    /// The mark with these ends.
+    pub fn new(label: impl Into<String>, ends: [[f64; 2]; 2]) -> Self {
+        Self { label: label.into(), ends }
+    }
+}
+
+/// A quantity on a rectangle, frame by frame.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Panel {
@@ -200,11 +245,20 @@ pub struct Panel {
     pub frames: Vec<Vec<f32>>,
     /// A second quantity on the same pixels, such as the potential, to draw faintly on top.
     pub overlay: Option<Vec<f32>>,
+    /// What to draw on it.
+    pub marks: Vec<Mark>,
 }
 
 impl Panel {
     /// A panel with no frames yet.
     pub fn new(title: impl Into<String>, axes: [Extent; 2], size: [usize; 2]) -> Self {
-        Self { title: title.into(), axes, size, frames: Vec::new(), overlay: None }
+        Self {
+            title: title.into(),
+            axes,
+            size,
+            frames: Vec::new(),
+            overlay: None,
+            marks: Vec::new(),
+        }
     }
 }

@@ -11,6 +11,8 @@ use crate::{Error, Method, Result, Rule};
 pub enum Setting {
     /// A number.
     Number(f64),
+    /// A list of numbers.
+    Numbers(Vec<f64>),
     /// A word.
     Text(String),
     /// True or false.
@@ -31,6 +33,15 @@ impl Settings {
     pub fn number(&self, name: &str) -> Result<Option<f64>> {
         self.get(name, "give a number", |value| {
             if let Setting::Number(number) = value { Some(*number) } else { None }
+        })
+    }
+
+    /// A list of numbers.
+    pub fn numbers(&self, name: &str) -> Result<Option<Vec<f64>>> {
+        self.get(name, "give a list of numbers", |value| match value {
+            Setting::Number(number) => Some(vec![*number]),
+            Setting::Numbers(numbers) => Some(numbers.clone()),
+            _ => None,
         })
     }
 
@@ -73,6 +84,7 @@ impl Settings {
     ) -> Result<Option<T>> {
         let refuse = |value: &Setting| match value {
             Setting::Number(number) => Error::invalid(name, number, cure),
+            Setting::Numbers(_) => Error::invalid(name, "a list", cure),
             Setting::Text(word) => Error::invalid(name, format!("`{word}`"), cure),
             Setting::Flag(flag) => Error::invalid(name, flag, cure),
         };

@@ -54,6 +54,11 @@ pub trait Stepper {
         true
     }
 
+    /// The length of step from which on it is unstable, if it knows one. A search for the step stays below it.
+    fn step_limit(&self) -> Option<f64> {
+        None
+    }
+
     /// Whether it chooses its own steps in [`advance`](Self::advance), to meet a tolerance.
     fn is_adaptive(&self) -> bool {
         self.order().is_none()
@@ -115,6 +120,10 @@ impl<T: Stepper + ?Sized> Stepper for Box<T> {
 
     fn runs_backwards(&self) -> bool {
         (**self).runs_backwards()
+    }
+
+    fn step_limit(&self) -> Option<f64> {
+        (**self).step_limit()
     }
 
     fn is_adaptive(&self) -> bool {

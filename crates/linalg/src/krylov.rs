@@ -1,6 +1,8 @@
 //! The one Krylov loop: Arnoldi's process, with Lanczos's as its short case.
 
-use propagant_core::{Bounds, Complex64, Operator, Scalar, Space, Structure, Vector, kernels};
+use propagant_core::{
+    Bounds, Complex64, Operator, Scalar, Space, State, Structure, Vector, kernels,
+};
 
 use crate::{SmallExponential, hessenberg_eigenvalues, irregular};
 
@@ -14,6 +16,8 @@ pub struct KrylovSpace<S> {
     size: usize,
     /// How many earlier vectors each new one is made orthogonal to.
     memory: usize,
+    /// Whether any loss of digits calls for a second round of orthogonalisation.
+    strict: bool,
     start_norm: f64,
     /// The largest norm of a product so far.
     scale: f64,
@@ -34,12 +38,19 @@ impl<S: Scalar> KrylovSpace<S> {
             hessenberg: vec![S::ZERO; capacity * (capacity + 1)],
             size: 0,
             memory: usize::MAX,
+            strict: capacity == dimension,
             start_norm: 0.0,
             scale: 0.0,
             exhausted: true,
             small: SmallExponential::default(),
             scratch: Vec::new(),
         }
+    }
+
+    /// Keeps the basis orthonormal to rounding, at up to twice the cost. A long basis needs that.
+    #[must_use]
+    pub fn strict(self) -> Self {
+        Self { strict: true, ..self }
     }
 
     /// Begins at `v`. With `short`, which needs a Hermitian or skew operator, each vector is made
@@ -64,22 +75,10 @@ impl<S: Scalar> KrylovSpace<S> {
             let (next, column) = (&mut rest[0], &mut self.hessenberg[self.size * rows..][..rows]);
             operator.apply(S::ONE, &basis[self.size], S::ZERO, next);
             column.fill(S::ZERO);
-            let mut norm = 0.0;
-            // A second round is needed only where the first has cancelled most digits.
-            for _ in 0..2 {
-                let mut removed = 0.0;
-                for (row, vector) in basis.iter().enumerate().rev().take(self.memory) {
-                    let overlap = self.space.dot(vector, next);
-                    kernels::axpy(-overlap, vector, next);
-                    column[row] += overlap;
-                    removed += overlap.complex().norm_sqr();
-                }
-                norm = self.space.norm(next);
-                self.scale = self.scale.max((removed + norm * norm).sqrt());
-                if norm * norm > if rows > self.dimension { 1.0 } else { 1e-4 } * removed {
-                    break;
-                }
-            }
+            let first = basis.len().saturating_sub(self.memory);
+            let (before, norm) =
+                orthogonalize(&basis[first..], next, &mut column[first..], self.strict);
+            self.scale = self.scale.max(before);
             self.size += 1;
             self.exhausted = self.size == self.dimension || norm <= 4.0 * f64::EPSILON * self.scale;
             kernels::scale(if self.exhausted { 0.0 } else { 1.0 / norm }.into(), next);
@@ -181,6 +180,34 @@ impl<S: Scalar> KrylovSpace<S> {
         hessenberg_eigenvalues(&mut block, size, out);
         self.scratch = block;
     }
+}
+
+/// Removes from `next` its parts along the orthonormal `basis`, adds them to `overlaps`, and returns
+/// its norm before and after.
+///
+/// A second round follows where the first has cancelled most digits, or with `strict` any.
+pub fn orthogonalize<S: Scalar>(
+    basis: &[Vector<S>],
+    next: &mut Vector<S>,
+    overlaps: &mut [S],
+    strict: bool,
+) -> (f64, f64) {
+    let (mut before, mut after): (f64, f64) = (0.0, 0.0);
+    for _ in 0..2 {
+        let mut removed = 0.0;
+        for (vector, total) in basis.iter().zip(&mut *overlaps).rev() {
+            let overlap = vector.dot(next);
+            kernels::axpy(-overlap, vector, next);
+            *total += overlap;
+            removed += overlap.complex().norm_sqr();
+        }
+        after = next.norm();
+        before = before.max((removed + after * after).sqrt());
+        if after * after > if strict { 1.0 } else { 1e-4 } * removed {
+            break;
+        }
+    }
+    (before, after)
 }
 
 /// Bounds for a Hermitian or skew operator that knows none, from 30 Lanczos steps.

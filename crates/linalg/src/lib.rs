@@ -20,20 +20,30 @@
 mod bands;
 mod closures;
 mod eigen;
+mod gmres;
+mod harmonics;
 mod krylov;
 pub mod lindblad;
 mod matrix;
 mod packed;
 mod phi;
+mod quadrature;
+#[cfg(feature = "lu")]
+mod resolvent;
 mod samples;
 mod small;
 mod system;
 
 pub use closures::{FnGenerator, FnOperator};
 pub use eigen::{hermitian_eigen, hessenberg_eigenvalues, unitary_eigen};
-pub use krylov::{KrylovSpace, estimate_bounds};
+pub use gmres::{gmres, solve_hessenberg};
+pub use harmonics::{Harmonic, harmonics};
+pub use krylov::{KrylovSpace, estimate_bounds, orthogonalize};
 pub use matrix::Matrix;
 pub use phi::{phi, scaled_phi};
+pub use quadrature::{gauss_legendre, legendre};
+#[cfg(feature = "lu")]
+pub use resolvent::Resolvent;
 pub use samples::{Interpolation, Samples};
 pub use small::SmallExponential;
 pub use system::System;

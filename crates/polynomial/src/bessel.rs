@@ -2,8 +2,13 @@
 
 /// Sets `out[n] = Jₙ(x)` for `x ≥ 0`, up to an order beyond which all are far below rounding.
 pub(crate) fn ordinary(x: f64, out: &mut Vec<f64>) {
-    downward(x, x + 15.0 * x.cbrt() + 22.0, -1.0, out);
+    downward(x, orders(x) as f64, -1.0, out);
     normalise(2, out);
+}
+
+/// That order.
+pub(crate) fn orders(x: f64) -> usize {
+    (x + 15.0 * x.cbrt() + 22.0) as usize
 }
 
 /// Sets `out[n] = e⁻ˣIₙ(x)` for `x ≥ 0`, likewise.

@@ -16,10 +16,12 @@
 //! # Ok::<(), propagant_core::Error>(())
 //! ```
 
+mod autocorrelation;
 mod bessel;
 mod calls;
 mod chebyshev;
 mod exponential;
+pub mod forced;
 mod frozen;
 mod leja;
 mod periodic;
@@ -27,6 +29,7 @@ mod piecewise;
 mod segment;
 mod semi_global;
 
+pub use autocorrelation::Autocorrelation;
 pub use calls::{Solution, apply_function, expv, expv_at, expv_block, phiv};
 pub use exponential::Exponential;
 pub use frozen::Frozen;

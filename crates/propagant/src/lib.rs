@@ -27,6 +27,8 @@ pub use propagant_formula as formula;
 pub use propagant_grid as grid;
 #[cfg(feature = "linalg")]
 pub use propagant_linalg as linalg;
+#[cfg(feature = "maxwell")]
+pub use propagant_maxwell as maxwell;
 #[cfg(feature = "polynomial")]
 pub use propagant_polynomial as polynomial;
 #[cfg(feature = "schrodinger")]

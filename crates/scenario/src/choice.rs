@@ -78,9 +78,14 @@ impl Choice {
     ) -> Result<BoxedStepper<'a, Vector<Complex64>>> {
         let id = format!("`{}`", self.method.id);
         let Some(integrator) = self.recipe.integrator() else {
+            let is_maxwell = matches!(self.recipe, Recipe::Maxwell(_));
             return Err(Error::unsuitable(
                 id,
-                "needs a wave function on a grid",
+                if is_maxwell {
+                    "is for the kind `maxwell`"
+                } else {
+                    "needs a wave function on a grid"
+                },
                 "use `semi-global`, or leave the method open",
             ));
         };

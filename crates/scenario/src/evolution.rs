@@ -33,9 +33,6 @@ pub trait Recorder<U>: Observer<U> {
 pub trait Problem {
     type State: State;
 
-    /// The problem in a line.
-    fn describe(&self) -> String;
-
     fn initial(&self) -> &Self::State;
 
     /// The numbers in a state.
@@ -43,15 +40,9 @@ pub trait Problem {
 
     fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, Self::State>>;
 
-    fn recorder(&self, schedule: &Schedule, choice: &Choice)
-    -> Box<dyn Recorder<Self::State> + '_>;
-
     fn takes_splittings(&self) -> bool {
         false
     }
-
-    /// The radius of its spectrum during `span`, if that is known.
-    fn reach(&self, span: Span) -> Option<f64>;
 
     fn breakpoints(&self, span: Span) -> Vec<f64>;
 
@@ -64,6 +55,18 @@ pub trait Problem {
     fn resolution(&self) -> Vec<(String, usize)> {
         Vec::new()
     }
+}
+
+/// A problem whose run is one pass of a recorder over its evolution.
+pub trait Recorded: Problem {
+    /// The problem in a line.
+    fn describe(&self) -> String;
+
+    fn recorder(&self, schedule: &Schedule, choice: &Choice)
+    -> Box<dyn Recorder<Self::State> + '_>;
+
+    /// The radius of its spectrum during `span`, if that is known.
+    fn reach(&self, span: Span) -> Option<f64>;
 }
 
 /// A problem with its times and its method.
@@ -97,6 +100,71 @@ impl<P: Problem> Evolution<P> {
         Ok(evolution)
     }
 
+    /// A step of the user's own is changed only by jumps, not by pulses. Without the usual number of `samples`, only the ends are outputs.
+    fn schedule(&self, samples: Option<usize>) -> Result<Schedule> {
+        let mut builder = self
+            .timing
+            .schedule(samples.unwrap_or(2))
+            .breakpoints(self.breakpoints.iter().copied());
+        if self.timing.steps.is_none() {
+            builder = builder.breakpoints(self.landmarks.iter().copied());
+        }
+        Ok(if samples.is_some() { builder } else { builder.samples(2) }.build()?)
+    }
+
+    /// The schedule without the user's step and outputs.
+    pub fn free_schedule(&self) -> Result<Schedule> {
+        Ok(Schedule::builder(self.timing.span)
+            .breakpoints(self.breakpoints.iter().chain(&self.landmarks).copied())
+            .build()?)
+    }
+
+    pub fn driver<'a>(&self, choice: &Choice, monitor: Monitor<'a>) -> Driver<'a, P::State> {
+        let steps = BATCH_POINTS / (self.problem.size().max(1000) as f64 * stages(choice));
+        // A budget is only as sharp as the monitor is frequent.
+        let watched =
+            choice.fallback.as_ref().map(|(budget, _)| *budget as f64 / stages(choice) / 8.0);
+        Driver::new().monitor(monitor).batch(steps.min(watched.unwrap_or(steps)).max(1.0) as u64)
+    }
+
+    pub fn blame(&self, error: Error) -> Failure {
+        self.request.blame(error, self.problem.place())
+    }
+
+    /// Runs with the step halved again and again.
+    pub fn halve(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study> {
+        let (mut schedule, initial) = (self.schedule(None)?, self.problem.initial());
+        let (mut stepper, mut driver) =
+            (self.problem.stepper(&self.choice)?, self.driver(&self.choice, monitor));
+        stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
+        if schedule.steps().is_none() {
+            // Start where the error is large but already falls in order.
+            let (_, rough) = driver
+                .solve(&mut stepper, &schedule, initial, 1e-2)
+                .map_err(|error| self.blame(error))?;
+            let mean = self.timing.span.duration().abs() / (2 * rough.steps).max(1) as f64;
+            schedule = schedule.limited(rough.step.unwrap_or(mean));
+            stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
+        }
+        let points: Vec<_> =
+            self.problem.resolution().into_iter().map(|(_, points)| points).collect();
+        let mut study = Study { method: self.choice.name(), levels: Vec::new() };
+        let mut coarse = None;
+        for _ in 0..=levels {
+            let mut state = initial.clone();
+            let outcome = driver
+                .run(&mut stepper, &schedule, &mut state)
+                .map_err(|error| self.blame(error))?;
+            if let Some((coarse, outcome)) = coarse.take() {
+                study.push(points.clone(), outcome, state.relative_distance(&coarse));
+            }
+            (coarse, schedule) = (Some((state, outcome)), schedule.refined(2.0));
+        }
+        Ok(study)
+    }
+}
+
+impl<P: Recorded> Evolution<P> {
     /// A large problem gets few enough outputs for them to cost little.
     fn default_samples(&self) -> usize {
         let most = usual_samples(self.problem.size());
@@ -115,46 +183,9 @@ impl<P: Problem> Evolution<P> {
         affordable.map_or(most, |count| (count as usize + 1).clamp(2, most))
     }
 
-    /// A step of the user's own is changed only by jumps, not by pulses.
-    fn schedule(&self, outputs: bool) -> Result<Schedule> {
-        let mut builder = self
-            .timing
-            .schedule(self.default_samples())
-            .breakpoints(self.breakpoints.iter().copied());
-        if self.timing.steps.is_none() {
-            builder = builder.breakpoints(self.landmarks.iter().copied());
-        }
-        Ok(if outputs { builder } else { builder.samples(2) }.build()?)
-    }
-
-    /// The schedule without the user's step and outputs.
-    pub fn free_schedule(&self) -> Result<Schedule> {
-        Ok(Schedule::builder(self.timing.span)
-            .breakpoints(self.breakpoints.iter().chain(&self.landmarks).copied())
-            .build()?)
-    }
-
-    pub fn driver<'a>(&self, choice: &Choice, monitor: Monitor<'a>) -> Driver<'a, P::State> {
-        let steps = BATCH_POINTS / (self.problem.size().max(1000) as f64 * stages(choice));
-        // A budget is only as sharp as the monitor is frequent.
-        let watched =
-            choice.fallback.as_ref().map(|(budget, _)| *budget as f64 / stages(choice) / 8.0);
-        Driver::new().monitor(monitor).batch(steps.min(watched.unwrap_or(steps)).max(1.0) as u64)
-    }
-
-    /// Lays a refusal at the setting that it names, or at the method, or else at the equation.
-    pub fn blame(&self, error: Error) -> Failure {
-        let method = ["composition", "name"]
-            .into_iter()
-            .filter(|_| matches!(error, Error::Unsuitable { .. } | Error::Invalid { .. }));
-        let place =
-            error.subject().into_iter().chain(method).find_map(|key| self.request.place(key));
-        let place = place.or(self.problem.place()).filter(|_| error.is_refusal());
-        Failure::from(error).at(place)
-    }
-
     fn run_by(&self, choice: &Choice, monitor: Monitor<'_>) -> Result<Record> {
-        let (schedule, initial) = (self.schedule(true)?, self.problem.initial());
+        let (schedule, initial) =
+            (self.schedule(Some(self.default_samples()))?, self.problem.initial());
         let (mut stepper, mut recorder) =
             (self.problem.stepper(choice)?, self.problem.recorder(&schedule, choice));
         let mut driver = self.driver(choice, monitor).observer(&mut *recorder);
@@ -177,9 +208,7 @@ impl<P: Problem> Evolution<P> {
         let mut record = record_of(choice);
         record.outcome = outcome;
         recorder.finish(state, &mut record);
-        record
-            .results
-            .extend(stepper.findings().into_iter().map(|(name, value)| (name.into(), value)));
+        record.add_findings(stepper.findings());
         record.warnings.extend(self.warnings(&schedule, Some(&outcome)));
         Ok(record)
     }
@@ -240,9 +269,10 @@ fn stages(choice: &Choice) -> f64 {
         * choice.recipe.integrator().map_or(1, |_| 20)) as f64
 }
 
-impl<P: Problem> Job for Evolution<P> {
+impl<P: Recorded> Job for Evolution<P> {
     fn outline(&self) -> Result<Outline> {
-        let (schedule, mut record) = (self.schedule(true)?, record_of(&self.choice));
+        let (schedule, mut record) =
+            (self.schedule(Some(self.default_samples()))?, record_of(&self.choice));
         let mut recorder = self.problem.recorder(&schedule, &self.choice);
         recorder
             .observe(self.timing.span.start(), self.problem.initial())
@@ -281,33 +311,7 @@ impl<P: Problem> Job for Evolution<P> {
     }
 
     fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study> {
-        let (mut schedule, initial) = (self.schedule(false)?, self.problem.initial());
-        let (mut stepper, mut driver) =
-            (self.problem.stepper(&self.choice)?, self.driver(&self.choice, monitor));
-        stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
-        if schedule.steps().is_none() {
-            // Start where the error is large but already falls in order.
-            let (_, rough) = driver
-                .solve(&mut stepper, &schedule, initial, 1e-2)
-                .map_err(|error| self.blame(error))?;
-            let mean = self.timing.span.duration().abs() / (2 * rough.steps).max(1) as f64;
-            schedule = schedule.limited(rough.step.unwrap_or(mean));
-            stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
-        }
-        let points: Vec<_> = self.resolution().into_iter().map(|(_, points)| points).collect();
-        let mut study = Study { method: self.choice.name(), levels: Vec::new() };
-        let mut coarse = None;
-        for _ in 0..=levels {
-            let mut state = initial.clone();
-            let outcome = driver
-                .run(&mut stepper, &schedule, &mut state)
-                .map_err(|error| self.blame(error))?;
-            if let Some((coarse, outcome)) = coarse.take() {
-                study.push(points.clone(), outcome, state.relative_distance(&coarse));
-            }
-            (coarse, schedule) = (Some((state, outcome)), schedule.refined(2.0));
-        }
-        Ok(study)
+        self.halve(levels, monitor)
     }
 
     fn compare(

@@ -25,6 +25,7 @@ mod evolution;
 mod failure;
 pub mod gallery;
 mod matrix;
+mod maxwell;
 mod plan;
 mod read;
 mod registry;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use propagant::composition::{Scheme, catalogue};
 use propagant::polynomial::Piecewise;
 use propagant::schrodinger::Splitting;
-use propagant::{Complex64, Integrator, Registry, Settings, polynomial, stepping};
+use propagant::{Complex64, Integrator, Registry, Settings, maxwell, polynomial, stepping};
 
 /// How a registered method is built.
 #[derive(Clone, Debug)]
@@ -19,6 +19,8 @@ pub enum Recipe {
     Polynomial(Integrator),
     /// From any generator, by a one-step rule.
     Stepping(Integrator),
+    /// For Maxwell's equations.
+    Maxwell(Box<maxwell::Solver>),
 }
 
 impl Recipe {
@@ -29,6 +31,15 @@ impl Recipe {
             Self::Composition(_) => "composition",
             Self::Polynomial(_) => "polynomial",
             Self::Stepping(_) => "stepping",
+            Self::Maxwell(_) => "maxwell",
+        }
+    }
+
+    /// The names of its settings.
+    pub fn settings(&self) -> &'static [&'static str] {
+        match self {
+            Self::Maxwell(solver) => solver.settings(),
+            _ => self.integrator().map_or(&[], |integrator| integrator.settings),
         }
     }
 
@@ -36,7 +47,7 @@ impl Recipe {
     pub fn integrator(&self) -> Option<&Integrator> {
         match self {
             Self::Polynomial(integrator) | Self::Stepping(integrator) => Some(integrator),
-            Self::Splitting(_) | Self::Composition(_) => None,
+            Self::Splitting(_) | Self::Composition(_) | Self::Maxwell(_) => None,
         }
     }
 }
@@ -66,7 +77,15 @@ pub fn registry() -> &'static Registry<Recipe> {
             .map(|&rule| (rule.method, Recipe::Polynomial(rule)));
         let steppers =
             stepping::INTEGRATORS.iter().map(|&rule| (rule.method, Recipe::Stepping(rule)));
-        splittings.chain(polynomials).chain(steppers).chain(compositions).collect()
+        // A name that any generator has too stands once.
+        let is_own = |solver: &maxwell::Solver| {
+            polynomial::INTEGRATORS.iter().all(|rule| rule.method.id != solver.method().id)
+        };
+        let solvers = maxwell::Solver::all()
+            .into_iter()
+            .filter(is_own)
+            .map(|solver| (solver.method(), Recipe::Maxwell(solver.into())));
+        splittings.chain(polynomials).chain(steppers).chain(solvers).chain(compositions).collect()
     });
     &ALL
 }

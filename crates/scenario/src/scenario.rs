@@ -10,7 +10,7 @@ use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TableLike, TomlError, 
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
 use crate::read::{Entry, Section, text};
-use crate::{matrix, schrodinger};
+use crate::{matrix, maxwell, schrodinger};
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
 pub const FORMAT: i64 = 1;
@@ -26,6 +26,7 @@ type Kind =
 const KINDS: &[Kind] = &[
     ("schrodinger", schrodinger::TABLES, schrodinger::read),
     ("matrix", matrix::TABLES, matrix::read),
+    ("maxwell", maxwell::TABLES, maxwell::read),
 ];
 
 /// The text of a scenario, not yet checked.

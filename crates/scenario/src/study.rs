@@ -58,7 +58,10 @@ pub(crate) fn refine_grid(plan: &Plan, levels: usize, monitor: Monitor<'_>) -> R
             scenario.set(&format!("{key}={points}"))
         })?;
         let fine = finer.plan()?.run_with(&mut *monitor)?;
-        let changes = coarse.results.iter().zip(&fine.results).map(|(a, b)| distance(&a.1, &b.1));
+        let changes = coarse.results[..coarse.results.len() - coarse.findings]
+            .iter()
+            .zip(&fine.results)
+            .map(|(a, b)| distance(&a.1, &b.1));
         study.push(points(level).collect(), coarse.outcome, changes.fold(0.0, f64::max));
         coarse = fine;
     }

@@ -1,5 +1,6 @@
 //! Holds every registered method to its declared order and invariants.
 
+mod cavity;
 mod ladder;
 mod ring;
 mod spin;
@@ -82,6 +83,7 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             report.checks.extend(kept.checks);
             report
         }
+        Recipe::Maxwell(solver) => cavity::verify(solver)?,
         _ => {
             let integrator = recipe
                 .integrator()

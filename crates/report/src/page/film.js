@@ -10,7 +10,7 @@ for (const film of document.querySelectorAll(".film:has(.controls)")) {
         still.classList.toggle("shown", index === slider.valueAsNumber);
       });
     }
-    film.querySelector("output").textContent = `t = ${times[slider.valueAsNumber]}`;
+    film.querySelector("output").textContent = `${slider.dataset.variable} = ${times[slider.valueAsNumber]}`;
   };
   const pause = () => {
     clearInterval(timer);

@@ -60,14 +60,17 @@ fn facts(record: &Record, out: &mut String) {
     let outcome = &record.outcome;
     let (error, scope) = match outcome.error_estimate {
         Some(error) => (format!("{error:.1e}"), "relative, from time stepping alone"),
+        None if outcome.steps == 0 => ("none in time".into(), "this method takes no time steps"),
         None => (
             "not estimated".into(),
             "set estimate = true, or give a tolerance in place of the step",
         ),
     };
-    let step = outcome.step.map_or("chosen along the way".into(), |step| {
-        format!("of at most {}", significant(step, 4))
-    });
+    let step = outcome
+        .step
+        .map_or(if outcome.steps == 0 { "" } else { "chosen along the way" }.into(), |step| {
+            format!("of at most {}", significant(step, 4))
+        });
     let seconds = format!("{} s", significant(outcome.elapsed.as_secs_f64(), 3));
     out.push_str("<dl class=\"facts\">\n");
     for (name, value, note) in [

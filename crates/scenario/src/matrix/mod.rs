@@ -14,7 +14,7 @@ use propagant::{BoxedStepper, Complex64, Generator, Operator, Schedule, Span, St
 use self::equation::Equation;
 use self::recorder::{MatrixRecorder, RESULTS};
 use crate::choice::Choice;
-use crate::evolution::{Evolution, Problem, Recorder};
+use crate::evolution::{Evolution, Problem, Recorded, Recorder};
 use crate::failure::{Failure, Result};
 use crate::plan::Job;
 use crate::read::arrays::Array;
@@ -101,6 +101,35 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
 impl Problem for Linear {
     type State = Vector<Complex64>;
 
+    fn initial(&self) -> &Self::State {
+        &self.initial
+    }
+
+    fn size(&self) -> usize {
+        self.initial.len()
+    }
+
+    fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, Self::State>> {
+        choice.on_generator(
+            self.system.clone(),
+            self.hamiltonian.as_ref().map_or(-1.0, |(_, hbar)| 1.0 / hbar),
+        )
+    }
+
+    fn breakpoints(&self, span: Span) -> Vec<f64> {
+        self.system.breakpoints(span)
+    }
+
+    fn landmarks(&self, span: Span) -> Vec<f64> {
+        self.system.landmarks(span)
+    }
+
+    fn place(&self) -> Option<Range<usize>> {
+        self.place.clone()
+    }
+}
+
+impl Recorded for Linear {
     fn describe(&self) -> String {
         let character = self.system.character();
         let general = self.system.structure() == Structure::General;
@@ -118,21 +147,6 @@ impl Problem for Linear {
         )
     }
 
-    fn initial(&self) -> &Self::State {
-        &self.initial
-    }
-
-    fn size(&self) -> usize {
-        self.initial.len()
-    }
-
-    fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, Self::State>> {
-        choice.on_generator(
-            self.system.clone(),
-            self.hamiltonian.as_ref().map_or(-1.0, |(_, hbar)| 1.0 / hbar),
-        )
-    }
-
     fn recorder(
         &self,
         schedule: &Schedule,
@@ -143,17 +157,5 @@ impl Problem for Linear {
 
     fn reach(&self, span: Span) -> Option<f64> {
         self.system.bounds_over(span).map(propagant::Bounds::radius)
-    }
-
-    fn breakpoints(&self, span: Span) -> Vec<f64> {
-        self.system.breakpoints(span)
-    }
-
-    fn landmarks(&self, span: Span) -> Vec<f64> {
-        self.system.landmarks(span)
-    }
-
-    fn place(&self) -> Option<Range<usize>> {
-        self.place.clone()
     }
 }

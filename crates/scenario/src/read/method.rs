@@ -7,7 +7,7 @@ use propagant::formula::Scope;
 use propagant::{Bounds, Error, Method, Setting, Settings};
 
 use super::{Entry, Section};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::{Recipe, registry};
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
@@ -35,11 +35,18 @@ pub struct Request {
 
 impl Request {
     pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
+        Self::read_with(top, scope, |(_, recipe)| Ok(recipe.settings()))
+    }
+
+    /// For a kind in which the named method has the `settings` that a function tells.
+    pub fn read_with(
+        top: &Section<'_>,
+        scope: &Scope,
+        settings: impl Fn(&(Method, Recipe)) -> propagant::Result<&'static [&'static str]>,
+    ) -> Result<Self> {
         let section = top.open_table("method")?;
         let named = section.optional("name", |name| name.blame(registry().find(name.text()?)))?;
-        let own = named
-            .and_then(|(_, recipe)| recipe.integrator())
-            .map_or(&[][..], |integrator| integrator.settings);
+        let own = section.blame(&["name"], named.map_or(Ok(&[][..]), settings))?;
         section.only(&[&KEYS, own].concat())?;
         let mut settings = Settings::default();
         for (key, entry) in section.entries().filter(|(key, _)| own.contains(key)) {
@@ -99,6 +106,16 @@ impl Request {
         self.places.iter().find(|place| place.0 == key).and_then(|place| place.1.clone())
     }
 
+    /// Lays a refusal at the setting that it names, or at the method, or else `elsewhere`.
+    pub fn blame(&self, error: Error, elsewhere: Option<Range<usize>>) -> Failure {
+        let method = ["composition", "name"]
+            .into_iter()
+            .filter(|_| matches!(error, Error::Unsuitable { .. } | Error::Invalid { .. }));
+        let place = error.subject().into_iter().chain(method).find_map(|key| self.place(key));
+        let place = place.or(elsewhere).filter(|_| error.is_refusal());
+        Failure::from(error).at(place)
+    }
+
     pub fn tolerance(&self) -> f64 {
         self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
     }
@@ -112,6 +129,7 @@ fn setting(entry: &Entry<'_>, scope: &Scope) -> Result<Setting> {
     match (entry.flag(), entry.text().ok().filter(is_word)) {
         (Ok(flag), _) => Ok(Setting::Flag(flag)),
         (_, Some(word)) => Ok(Setting::Text(word.into())),
+        _ if entry.items().is_some() => entry.reals(scope).map(Setting::Numbers),
         _ => entry.real(scope).map(Setting::Number),
     }
 }

@@ -4,7 +4,7 @@ pub mod arrays;
 mod entry;
 mod market;
 pub mod method;
-mod numpy;
+pub mod numpy;
 pub mod parameters;
 pub mod samples;
 pub mod text;

@@ -65,6 +65,25 @@ fn array(bytes: &[u8]) -> Result<Array> {
     Ok(Array { shape, by_columns, values: values.map_err(|error| error.to_string())? })
 }
 
+/// The shape of a real array with any number of axes, and its entries with the last axis running fastest.
+pub fn real(bytes: &[u8]) -> Result<(Vec<usize>, Vec<f64>)> {
+    let Array { shape, by_columns, values } = array(bytes)?;
+    if values.iter().any(|value| value.im != 0.0) {
+        return Err("it is complex".into());
+    }
+    let transposed = |index: usize| {
+        shape
+            .iter()
+            .rev()
+            .fold((index, 0), |(rest, place), side| (rest / side, place * side + rest % side))
+            .1
+    };
+    let entries = (0..values.len())
+        .map(|index| values[if by_columns { transposed(index) } else { index }].re)
+        .collect();
+    Ok((shape, entries))
+}
+
 pub fn dense(bytes: &[u8]) -> Result<Numbers> {
     let Array { shape, by_columns, values } = array(bytes)?;
     let (rows, columns) = match shape[..] {

@@ -9,6 +9,7 @@ use super::Section;
 use crate::failure::Result;
 
 /// What the file says about time.
+#[derive(Clone)]
 pub struct Timing {
     pub span: Span,
     /// The number of steps, if the user fixed the step.
@@ -22,7 +23,12 @@ pub struct Timing {
 
 impl Timing {
     pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
-        let time = top.table("time", &["start", "end", "steps", "step", "samples", "imaginary"])?;
+        Self::read_with(top, scope, "imaginary")
+    }
+
+    /// For a kind whose `[time]` has this key of its `own`.
+    pub fn read_with(top: &Section<'_>, scope: &Scope, own: &str) -> Result<Self> {
+        let time = top.table("time", &["start", "end", "steps", "step", "samples", own])?;
         let start = time.optional("start", |start| start.real(scope))?.unwrap_or(0.0);
         let end = time.require("end", "10 under [time]")?;
         let span = end.blame(Span::new(start, end.real(scope)?))?;

@@ -21,7 +21,7 @@ use self::equation::Equation;
 use self::recorder::{RESULTS, WaveRecorder};
 use self::sampler::Sampler;
 use crate::choice::Choice;
-use crate::evolution::{Evolution, Problem, Recorder};
+use crate::evolution::{Evolution, Problem, Recorded, Recorder};
 use crate::failure::{Failure, Result};
 use crate::plan::Job;
 use crate::read::method::Request;
@@ -127,23 +127,6 @@ fn memory(
 impl Problem for Wave {
     type State = WaveFunction;
 
-    fn describe(&self) -> String {
-        let h = &self.hamiltonian;
-        let shape: Vec<_> = h.grid().shape().iter().map(usize::to_string).collect();
-        let traits = [
-            (!h.is_static(), ", driven"),
-            (!h.is_linear(), ", nonlinear"),
-            (!h.is_hermitian(), ", lossy"),
-        ];
-        let traits: String =
-            traits.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
-        format!(
-            "a wave function on {} points and {} surface(s){traits}",
-            shape.join(" × "),
-            h.surfaces()
-        )
-    }
-
     fn initial(&self) -> &WaveFunction {
         &self.initial
     }
@@ -167,18 +150,6 @@ impl Problem for Wave {
         true
     }
 
-    fn reach(&self, span: Span) -> Option<f64> {
-        Some(choice::spectrum(&self.hamiltonian, &self.initial, span)?.radius())
-    }
-
-    fn recorder(
-        &self,
-        schedule: &Schedule,
-        choice: &Choice,
-    ) -> Box<dyn Recorder<WaveFunction> + '_> {
-        Box::new(WaveRecorder::new(self, schedule, choice.imaginary))
-    }
-
     fn breakpoints(&self, span: Span) -> Vec<f64> {
         self.hamiltonian.breakpoints(span)
     }
@@ -194,5 +165,36 @@ impl Problem for Wave {
     fn resolution(&self) -> Vec<(String, usize)> {
         let axes = self.hamiltonian.grid().axes().iter();
         axes.map(|axis| (format!("grid.\"{}\".points", axis.name()), axis.points())).collect()
+    }
+}
+
+impl Recorded for Wave {
+    fn describe(&self) -> String {
+        let h = &self.hamiltonian;
+        let shape: Vec<_> = h.grid().shape().iter().map(usize::to_string).collect();
+        let traits = [
+            (!h.is_static(), ", driven"),
+            (!h.is_linear(), ", nonlinear"),
+            (!h.is_hermitian(), ", lossy"),
+        ];
+        let traits: String =
+            traits.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
+        format!(
+            "a wave function on {} points and {} surface(s){traits}",
+            shape.join(" × "),
+            h.surfaces()
+        )
+    }
+
+    fn recorder(
+        &self,
+        schedule: &Schedule,
+        choice: &Choice,
+    ) -> Box<dyn Recorder<WaveFunction> + '_> {
+        Box::new(WaveRecorder::new(self, schedule, choice.imaginary))
+    }
+
+    fn reach(&self, span: Span) -> Option<f64> {
+        Some(choice::spectrum(&self.hamiltonian, &self.initial, span)?.radius())
     }
 }

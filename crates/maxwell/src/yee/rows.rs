@@ -1,0 +1,420 @@
+//! One row through one level: the curl, the walls, the sources, the poles and the monitors' taps.
+#![allow(unsafe_code)]
+
+use std::marker::PhantomData;
+use std::ptr::null_mut;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+
+use propagant_core::{Complex64, Space, Vector};
+use pulp::Simd;
+
+use super::kernel::{Row, has_term, unrolled};
+use super::program::{Level, Phase, Program, decay};
+use crate::grid::Node;
+use crate::grid::layout::ByRow;
+use crate::media::{Coefficients, ONES, ZEROS};
+use crate::monitor::Tap;
+use crate::problem::Tables;
+use crate::{Component, Maxwell, Wall};
+
+/// One thread's own rows: a neighbour beyond a wall for each term, and the factors of a loss for each component.
+pub struct Scratch {
+    ghosts: Vector<f64>,
+    losses: Vector<f64>,
+    /// The rows of the pool and the duration for which each component's factors were made.
+    made_for: [(u32, u32, f64); 6],
+}
+
+impl Scratch {
+    pub fn new(problem: &Maxwell) -> Self {
+        let rows =
+            |count: usize| Vector::zeros(&Space::euclidean(count * problem.grid().layout.length));
+        Self { ghosts: rows(6), losses: rows(12), made_for: [(ZEROS, ZEROS, 0.0); 6] }
+    }
+}
+
+/// A program at work on a state, shared among threads.
+pub struct Sweep<'a> {
+    pub tables: &'a Tables,
+    pub program: &'a Program,
+    taps: &'a ByRow<Tap>,
+    from: *const f64,
+    to: *mut f64,
+    tape: *mut f64,
+    /// Whether each axis has a wall whose neighbour is not simply 0.
+    wraps: [bool; 3],
+    /// Where each axis's factors start among those of a flow. The oscillators' come last.
+    factors: [usize; 4],
+    state: PhantomData<&'a mut [f64]>,
+}
+
+// SAFETY: the pointers come from borrows that last for `'a`, and only `level` uses them, whose callers
+// keep the threads apart.
+unsafe impl Sync for Sweep<'_> {}
+
+impl<'a> Sweep<'a> {
+    /// Advances `state` in place, and writes samples to `tape`.
+    pub fn in_place(
+        problem: &'a Maxwell,
+        program: &'a Program,
+        state: &'a mut [f64],
+        tape: &'a mut [f64],
+    ) -> Self {
+        let width = problem.monitors.width();
+        assert!(
+            program
+                .levels
+                .iter()
+                .filter_map(|level| level.sample)
+                .all(|sample| sample.0 + width <= tape.len())
+        );
+        assert_eq!(state.len(), problem.size());
+        let to = state.as_mut_ptr();
+        Self { tape: tape.as_mut_ptr(), ..Self::new(problem, program, to, to) }
+    }
+
+    /// Adds to `y` the changes that `x` drives. The problem must be closed.
+    pub fn between(
+        problem: &'a Maxwell,
+        program: &'a Program,
+        x: &'a [f64],
+        y: &'a mut [f64],
+    ) -> Self {
+        assert!(program.levels.iter().all(|level| level.sample.is_none()));
+        assert!(
+            x.len() == problem.size() && y.len() == problem.size(),
+            "the vector does not fit the grid"
+        );
+        Self::new(problem, program, x.as_ptr(), y.as_mut_ptr())
+    }
+
+    pub fn is_in_place(&self) -> bool {
+        self.from == self.to
+    }
+
+    fn new(problem: &'a Maxwell, program: &'a Program, from: *const f64, to: *mut f64) -> Self {
+        let grid = problem.grid();
+        let wraps = [0, 1, 2].map(|axis| {
+            grid.lines.get(axis).is_some_and(|line| {
+                line.walls.iter().any(|wall| matches!(wall, Wall::Pmc | Wall::Periodic))
+            })
+        });
+        let factors =
+            [0, 1, 2, 3].map(|axis| (0..axis).map(|earlier| 2 * grid.layout.depth(earlier)).sum());
+        Self {
+            tables: &problem.tables,
+            program,
+            taps: &problem.monitors.taps,
+            from,
+            to,
+            tape: null_mut(),
+            wraps,
+            factors,
+            state: PhantomData,
+        }
+    }
+
+    /// Takes the row that starts at `node` through the `wanted` flows of `level`. `E` and `H` have a bit for each
+    /// component of that field.
+    ///
+    /// # Safety
+    /// `node` must start a row, `level` must be of the program, and `scratch` and the constants must be of this
+    /// problem. Meanwhile no other thread may touch what these flows write in this row, or write what they read:
+    /// the other field here and in the neighbouring rows.
+    #[inline(always)]
+    pub unsafe fn level<S: Simd, const D: usize, const E: u8, const H: u8>(
+        &self,
+        simd: S,
+        scratch: &mut Scratch,
+        level: &Level,
+        node: Node,
+        wanted: [bool; 2],
+    ) {
+        let row =
+            if D == 3 { node[0] * self.tables.grid.layout.counts[1] + node[1] } else { node[0] };
+        // SAFETY: all three stay within the row and the flows that the caller has cleared.
+        unsafe {
+            if let (Some(phase), true) = (&level.phases[0], wanted[0]) {
+                self.tap(level, row, false);
+                self.flow::<S, D, H, false>(simd, scratch, phase, node, row);
+                self.tap(level, row, true);
+            }
+            if let (Some(phase), true) = (&level.phases[1], wanted[1]) {
+                self.flow::<S, D, E, true>(simd, scratch, phase, node, row);
+            }
+        }
+    }
+
+    /// `E` stands still while `H` flows, and `H` at the end of a step lies between its values before and after.
+    #[inline(always)]
+    unsafe fn tap(&self, level: &Level, row: usize, after: bool) {
+        let Some((start, share)) = level.sample else { return };
+        for tap in self.taps.of(row).iter().filter(|tap| !(after && tap.is_electric)) {
+            // SAFETY: a tap lies within its row, and has its own place in each sample, which `in_place` has checked.
+            let (values, kept) = unsafe {
+                (
+                    from_raw_parts(self.from.add(tap.index), tap.length),
+                    from_raw_parts_mut(self.tape.add(start + tap.place), tap.length),
+                )
+            };
+            match (after, kept, values) {
+                (false, [kept], [value]) => *kept = *value,
+                (false, kept, _) => kept.copy_from_slice(values),
+                (true, kept, _) => kept
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(kept, value)| *kept += share * (value - *kept)),
+            }
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn flow<S: Simd, const D: usize, const TARGETS: u8, const ELECTRIC: bool>(
+        &self,
+        simd: S,
+        scratch: &mut Scratch,
+        phase: &Phase,
+        node: Node,
+        row: usize,
+    ) {
+        let Tables { grid, media, pushes, .. } = self.tables;
+        let (layout, ids) = (&grid.layout, &media.rows[usize::from(ELECTRIC)][row]);
+        let (own, others) = if ELECTRIC { (0, 3) } else { (3, 0) };
+        let (pool, factors) = (media.pool.as_ptr(), self.program.factors[phase.factors..].as_ptr());
+        let (mut line, mut layered, mut memories) = (Row::EMPTY, 0, [0; 3]);
+        line.scale = phase.duration / grid.spacing();
+        // SAFETY: the layout puts every row of a block, and a line of zeros on both sides of it, inside a state, whose
+        // length was checked. Ids are rows of the pool, and a program has the factors for every slot of a layer.
+        unsafe {
+            unrolled!(C in [0, 1, 2] {
+                line.gain[C] = pool.add(ids.inverse[C] as usize * layout.length);
+                if C + 1 < D && let Some(slot) = layout.slot(C, node[C]) {
+                    layered |= 1 << C;
+                    line.layers[C] = [0, layout.depth(C)].map(|table| factors.add(self.factors[C] + table + slot));
+                    memories[C] = layout.memory_offset(C, node).unwrap_or(0);
+                }
+            });
+            let (gap, depth) = (layout.gaps[D - 1].clone(), layout.depth(D - 1));
+            (line.layers[D - 1], memories[D - 1]) =
+                ([0, depth].map(|table| factors.add(self.factors[D - 1] + table)), row * depth);
+            let lossy = ids.loss != [ZEROS; 3];
+            if lossy {
+                self.prepare_loss::<S>(scratch, ids, own, phase.duration, &mut line);
+            }
+            for part in 0..layout.parts {
+                let start = part * layout.part + row * layout.stride;
+                unrolled!(C in [0, 1, 2] {
+                    line.field[C] = self.to.add(start + layout.fields[own + C]);
+                    line.other[C] = self.from.add(start + layout.fields[others + C]);
+                });
+                unrolled!(C in [0, 1, 2] {
+                    unrolled!(T in [0, 1] {
+                        const A: usize = (C + 1 + T) % 3;
+                        const B: usize = (C + 2 - T) % 3;
+                        if has_term(D, TARGETS, C, T) {
+                            let (step, axis) = (if A + 1 == D { 1 } else { layout.steps[A] }, &grid.lines[A]);
+                            let at_wall = A + 1 < D && if ELECTRIC { node[A] == 0 || node[A] == axis.cells } else { node[A] + 1 == axis.count };
+                            line.near[C][T] = match at_wall {
+                                true => self.ghost(&mut scratch.ghosts[(2 * C + T) * layout.length..][..layout.length], part, Component::ALL[others + B], A, node),
+                                false if ELECTRIC => line.other[B].sub(step),
+                                false => line.other[B].add(step),
+                            };
+                            line.memory[C][T] = self.to.wrapping_add(part * layout.part + layout.memories[own + C][T].unwrap_or(0) + memories[A]);
+                        }
+                    });
+                });
+                macro_rules! segments {
+                    ($layered:expr, $lossy:expr) => {{
+                        line.update::<S, D, TARGETS>(
+                            simd,
+                            $layered | 1 << (D - 1),
+                            $lossy,
+                            0..gap.start,
+                            0,
+                        );
+                        line.update::<S, D, TARGETS>(simd, $layered, $lossy, gap.clone(), 0);
+                        line.update::<S, D, TARGETS>(
+                            simd,
+                            $layered | 1 << (D - 1),
+                            $lossy,
+                            gap.end..layout.length,
+                            gap.len(),
+                        );
+                    }};
+                }
+                match (lossy, layered) {
+                    (false, 0) if depth == 0 => {
+                        line.update::<S, D, TARGETS>(simd, 0, false, 0..layout.length, 0)
+                    }
+                    (false, 0) => segments!(0, false),
+                    (false, 1) => segments!(1, false),
+                    (false, 2) if D == 3 => segments!(2, false),
+                    _ => segments!(layered, lossy),
+                }
+                if self.wraps[D - 1] {
+                    self.mend_ends(line.gain, ELECTRIC, line.scale, part, node);
+                }
+            }
+            for push in if self.program.amplitudes.is_empty() {
+                &[]
+            } else {
+                pushes[usize::from(ELECTRIC)].of(row)
+            } {
+                let gain =
+                    *[line.gain[0], line.gain[1], line.gain[2]][push.axis as usize].add(push.place);
+                *self.to.add(push.index) -= phase.duration
+                    * gain
+                    * push.density
+                    * self.program.amplitudes[phase.amplitudes + push.source as usize];
+            }
+            if !media.oscillators.is_empty() {
+                self.oscillate(line.gain, ELECTRIC, phase, row);
+            }
+        }
+    }
+
+    /// With the curl frozen, a loss is integrated exactly. The factors are kept while rows and durations repeat.
+    #[inline(always)]
+    fn prepare_loss<S: Simd>(
+        &self,
+        scratch: &mut Scratch,
+        ids: &Coefficients,
+        own: usize,
+        duration: f64,
+        line: &mut Row,
+    ) {
+        let (media, length) = (&self.tables.media, self.tables.grid.layout.length);
+        unrolled!(C in [0, 1, 2] {
+            let (keep, gain) = scratch.losses[2 * (own + C) * length..][..2 * length].split_at_mut(length);
+            let key = (ids.inverse[C], ids.loss[C], duration);
+            if key.1 == ZEROS {
+                line.keep[C] = media.row(ONES).as_ptr();
+            } else {
+                if std::mem::replace(&mut scratch.made_for[own + C], key) != key {
+                    for ((keep, gain), (inverse, rate)) in keep.iter_mut().zip(&mut *gain).zip(media.row(key.0).iter().zip(media.row(key.1))) {
+                        let (kept, mean) = decay::<S>(rate * duration);
+                        (*keep, *gain) = (kept, mean * inverse);
+                    }
+                }
+                (line.keep[C], line.gain[C]) = (keep.as_ptr(), gain.as_ptr());
+            }
+        });
+    }
+
+    /// The neighbouring row of `other` beyond a wall along `axis`, which is made in `ghost` if it is not stored.
+    #[inline(never)]
+    unsafe fn ghost(
+        &self,
+        ghost: &mut [f64],
+        part: usize,
+        other: Component,
+        axis: usize,
+        mut node: Node,
+    ) -> *const f64 {
+        let grid = &self.tables.grid;
+        let Some((index, factor)) = grid.lines[axis].neighbour(!other.is_electric(), node[axis])
+        else {
+            return self.tables.media.row(ZEROS).as_ptr();
+        };
+        node[axis] = index;
+        ghost.fill(0.0);
+        for (start, weight) in grid.weighted(part, other, (node, factor)) {
+            // SAFETY: this is a row of the other field that neighbours the caller's.
+            let values = unsafe { from_raw_parts(self.from.add(start), ghost.len()) };
+            ghost.iter_mut().zip(values).for_each(|(ghost, value)| *ghost += weight * value);
+        }
+        ghost.as_ptr()
+    }
+
+    /// The kernel takes the next number in memory as the neighbour. At the ends of the row, a wall may ask for another.
+    #[inline(never)]
+    unsafe fn mend_ends(
+        &self,
+        gain: [*const f64; 3],
+        electric: bool,
+        scale: f64,
+        part: usize,
+        mut node: Node,
+    ) {
+        let grid = &self.tables.grid;
+        let (last, line) = (grid.dimensions() - 1, &grid.lines[grid.dimensions() - 1]);
+        let ends = if electric {
+            [Some(0), Some(line.cells).filter(|&end| end < line.count)]
+        } else {
+            [Some(line.count - 1), None]
+        };
+        for end in ends.into_iter().flatten() {
+            let Some((index, factor)) = line.neighbour(electric, end) else { continue };
+            let missing =
+                factor - if electric && end > 0 { Complex64::ONE } else { Complex64::ZERO };
+            for &component in
+                grid.components().iter().filter(|component| component.is_electric() == electric)
+            {
+                for (_, _, other, sign) in grid.terms(component).filter(|term| term.1 == last) {
+                    node[last] = index;
+                    let terms = grid.weighted(part, other, (node, missing));
+                    node[last] = end;
+                    // SAFETY: both nodes lie in the caller's row, and `gain` has a row for each component of this field.
+                    unsafe {
+                        let near: f64 =
+                            terms.map(|(index, weight)| weight * *self.from.add(index)).sum();
+                        *self.to.add(grid.layout.index(part, component, node)) -=
+                            sign * scale * near * *gain[component.axis()].add(end);
+                    }
+                }
+            }
+        }
+    }
+
+    /// A pole's current flows with `H`, and its polarisation with `E`.
+    #[inline(always)]
+    unsafe fn oscillate(&self, gain: [*const f64; 3], electric: bool, phase: &Phase, row: usize) {
+        let Tables { grid, media, .. } = self.tables;
+        let (layout, factors) = (
+            &grid.layout,
+            self.program.factors[phase.factors + self.factors[3]..].as_chunks::<2>().0,
+        );
+        for (number, oscillator) in
+            media.oscillators.iter().enumerate().filter(|own| own.1.strength[row] != ZEROS)
+        {
+            let (strength, [kept, mean], frequency) =
+                (media.row(oscillator.strength[row]), factors[number], oscillator.frequency);
+            for part in 0..layout.parts {
+                let [current, polarization] = layout.oscillator(part, number);
+                let field = layout.index(part, Component::along(true, oscillator.axis), [0; 3]);
+                // SAFETY: the three blocks differ, so in this row what is read is not what is written.
+                unsafe {
+                    let read = |start: usize| {
+                        from_raw_parts(self.from.add(start + row * layout.stride), layout.length)
+                    };
+                    let write = |start: usize| {
+                        from_raw_parts_mut(self.to.add(start + row * layout.stride), layout.length)
+                    };
+                    if electric {
+                        let pulls = read(current).iter().zip(
+                            strength
+                                .iter()
+                                .zip(from_raw_parts(gain[oscillator.axis], layout.length)),
+                        );
+                        for ((e, p), (j, (s, gain))) in
+                            write(field).iter_mut().zip(write(polarization)).zip(pulls)
+                        {
+                            (*e, *p) = (
+                                *e - phase.duration * gain * s * j,
+                                *p + phase.duration * frequency * j,
+                            );
+                        }
+                    } else {
+                        for ((j, s), (e, p)) in write(current)
+                            .iter_mut()
+                            .zip(strength)
+                            .zip(read(field).iter().zip(read(polarization)))
+                        {
+                            *j = kept * *j + phase.duration * mean * (s * e - frequency * p);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
