@@ -102,3 +102,26 @@ pub fn distance_from(
         .map(|(j, psi)| (psi - exact(min + j as f64 * spacing)).norm_sqr());
     (squares.sum::<f64>() * spacing).sqrt()
 }
+
+/// The numbers of the array called `name`. A complex entry is two of them.
+#[track_caller]
+pub fn array(record: &Record, name: &str) -> Vec<f64> {
+    match &record
+        .arrays
+        .iter()
+        .find(|array| array.name == name)
+        .expect("an array of that name")
+        .entries
+    {
+        Entries::Real(entries) => entries.clone(),
+        Entries::Complex(entries) => {
+            entries.iter().flat_map(|entry| [entry.re, entry.im]).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// The distance of `found` from `expected`, relative to the norm of that.
+pub fn relative(found: &[f64], expected: &[f64]) -> f64 {
+    (kernels::distance2(found, expected) / kernels::norm2(expected)).sqrt()
+}

@@ -78,9 +78,7 @@ impl Space {
     pub fn dot<S: Scalar>(&self, x: &[S], y: &[S]) -> S {
         self.total(match &self.weights {
             Weights::Uniform(weight) => kernels::dot(x, y) * *weight,
-            Weights::Each(weights) => {
-                x.iter().zip(y).zip(weights.iter()).map(|((x, &y), &w)| x.conj() * y * w).sum()
-            }
+            Weights::Each(weights) => weighted_dot(x, y, weights),
         })
     }
 
@@ -110,4 +108,18 @@ impl Space {
         }
         value[0]
     }
+}
+
+/// Weighs `y` piece by piece, so that the plain kernel can do the sums.
+fn weighted_dot<S: Scalar>(x: &[S], y: &[S], weights: &[f64]) -> S {
+    const PIECE: usize = 512;
+    let mut weighted = [S::ZERO; PIECE];
+    let piece = |((x, y), weights): ((&[S], &[S]), &[f64])| {
+        weighted
+            .iter_mut()
+            .zip(y.iter().zip(weights))
+            .for_each(|(weighted, (&y, &weight))| *weighted = y * weight);
+        kernels::dot(x, &weighted[..x.len()])
+    };
+    x.chunks(PIECE).zip(y.chunks(PIECE)).zip(weights.chunks(PIECE)).map(piece).sum()
 }

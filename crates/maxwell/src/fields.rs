@@ -163,14 +163,25 @@ impl Fields {
                     node.iter().zip(grid.layout.counts).all(|(&index, count)| index < count);
                 if is_stored { values[grid.layout.index(part, component, node)] } else { 0.0 }
             };
-            let nodes = (0..x * y * z).map(|flat| [flat / (y * z), flat / z % y, flat % z]);
+            let nodes = (0..x * y * z).scan([0; 3], |next, _| {
+                let [i, j, k] = *next;
+                *next = if k + 1 < z {
+                    [i, j, k + 1]
+                } else if j + 1 < y {
+                    [i, j + 1, 0]
+                } else {
+                    [i + 1, 0, 0]
+                };
+                Some([i, j, k])
+            });
             arrays.push((
                 component,
                 match grid.is_complex() {
-                    true => Entries::Complex(
-                        nodes.map(|node| Complex64::new(value(0, node), value(1, node))).collect(),
-                    ),
-                    false => Entries::Real(nodes.map(|node| value(0, node)).collect()),
+                    true => Entries::Complex(exactly(
+                        x * y * z,
+                        nodes.map(|node| Complex64::new(value(0, node), value(1, node))),
+                    )),
+                    false => Entries::Real(exactly(x * y * z, nodes.map(|node| value(0, node)))),
                 },
             ));
         }
@@ -251,6 +262,13 @@ impl Fields {
             .collect();
         [0, 1, 2].map(|kind| pieces.iter().map(|sums| sums[kind]).sum())
     }
+}
+
+/// Collects `count` values with no room to spare.
+fn exactly<T>(count: usize, values: impl Iterator<Item = T>) -> Vec<T> {
+    let mut all = Vec::with_capacity(count);
+    all.extend(values);
+    all
 }
 
 /// `Σ (own - other)²/inverse`, where a value with no inverse is 0.

@@ -28,6 +28,8 @@ pub(crate) struct Tables {
     /// The same for `H` and for `E`, by rows.
     pub pushes: [ByRow<Push>; 2],
 
+    /// Whether each row has μ = 1, and no loss, pole or magnetic current.
+    pub plain_rows: Vec<bool>,
     /// The least and the largest `1/μ` and `1/ε`.
     inverses: [[f64; 2]; 2],
     fastest_loss: f64,
@@ -139,8 +141,16 @@ impl Builder {
         let curl = 4.0 * grid.dimensions() as f64 * inverses[0][1] * inverses[1][1]
             / grid.spacing().powi(2);
         let frequency = (curl + (0..3).map(poles).fold(0.0, f64::max)).sqrt();
+        let pushes = pushes.map(|pushes| ByRow::new(layout.rows, pushes));
+        let is_plain = |row: usize| {
+            let losses = media.rows.iter().flat_map(|rows| rows[row].loss);
+            let mut extras =
+                losses.chain(media.oscillators.iter().map(|oscillator| oscillator.strength[row]));
+            inverses[0] == [1.0; 2] && pushes[0].of(row).is_empty() && extras.all(|id| id == ZEROS)
+        };
         let tables = Tables {
-            pushes: pushes.map(|pushes| ByRow::new(layout.rows, pushes)),
+            plain_rows: (0..layout.rows).map(is_plain).collect(),
+            pushes,
 
             grid: self.grid,
             media,

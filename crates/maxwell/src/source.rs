@@ -60,7 +60,7 @@ impl Current {
             .find(|term| normal == [term.0] && self.component.is_electric())
         {
             Some((_, magnetic, sign)) => {
-                Ok(vec![(self.component, -1.0), (magnetic, -sign * direction)])
+                Ok(vec![(self.component, -1.0), (magnetic, sign * direction)])
             }
             None => {
                 let cure = format!(

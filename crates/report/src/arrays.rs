@@ -8,6 +8,8 @@ use propagant_core::record::{Array, Entries, Extent};
 
 use crate::markup::Text;
 
+const PLANES: usize = 8;
+
 pub fn write_npy(array: &Array, out: &mut dyn Write) -> io::Result<()> {
     fn write<T: WritableElement>(
         shape: &[usize],
@@ -63,13 +65,24 @@ pub fn write_vti(array: &Array, extents: &[Extent; 3], out: &mut dyn Write) -> i
         )?;
     }
     write!(out, "</PointData></Piece></ImageData>\n<AppendedData encoding=\"raw\">_")?;
+    let mut planes = Vec::new();
     for field in fields {
         out.write_all(&(bytes as u64).to_le_bytes())?;
-        // VTK has the first axis running fastest.
-        for (z, y) in (0..nz).flat_map(|z| (0..ny).map(move |y| (z, y))) {
-            let row =
-                (0..nx).flat_map(|x| &field[((x * ny + y) * nz + z) * components..][..components]);
-            out.write_all(&row.flat_map(|number| number.to_le_bytes()).collect::<Vec<_>>())?;
+        // VTK has the first axis running fastest. A few planes at a time use each cache line whole.
+        for first in (0..nz).step_by(PLANES) {
+            let (count, plane) = (PLANES.min(nz - first), nx * ny * components);
+            planes.resize(count * plane, [0; 8]);
+            for (y, x) in (0..ny).flat_map(|y| (0..nx).map(move |x| (y, x))) {
+                let line = &field[((x * ny + y) * nz + first) * components..][..count * components];
+                for (z, point) in line.chunks_exact(components).enumerate() {
+                    let slots = &mut planes[z * plane + (y * nx + x) * components..];
+                    slots
+                        .iter_mut()
+                        .zip(point)
+                        .for_each(|(slot, number)| *slot = number.to_le_bytes());
+                }
+            }
+            out.write_all(planes.as_flattened())?;
         }
     }
     writeln!(out, "\n</AppendedData></VTKFile>")

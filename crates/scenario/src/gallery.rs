@@ -21,7 +21,13 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "interferometry",
     "transmon",
     "stirap",
-    "floquet"
+    "floquet",
+    "slab",
+    "cavity",
+    "band-gap",
+    "bend",
+    "cylinder",
+    "speckle"
 ];
 
 /// The name and the title of each example.

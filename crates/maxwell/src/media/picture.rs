@@ -1,6 +1,6 @@
 //! One property of all materials, painted shape over shape, and its averages over cells.
 
-use super::shape::{Bounds, Cover};
+use super::shape::{Bounds, Cover, corner, inside};
 use super::{Property, Shape};
 use crate::Component;
 use crate::grid::line::Line;
@@ -11,8 +11,6 @@ const LINES: [usize; 2] = [12, 5];
 /// Along a line, jumps are looked for in this many stretches, and found to this many bits.
 const STRETCHES: usize = 3;
 const BITS: usize = 40;
-/// Points stay this share of a stretch away from its ends, where a face may lie.
-const MARGIN: f64 = 1e-7;
 
 type Layer<'a> = (&'a Shape, Property);
 
@@ -127,12 +125,11 @@ impl View<'_> {
 
     /// The value in the middle of a cell that no interface crosses.
     fn uniform(&self, cell: &Bounds) -> Option<f64> {
-        let (centre, mut is_known) = (cell.map(|[from, to]| from.midpoint(to)), true);
         let mut property = self.background;
         for (shape, own) in self.layers.iter().copied() {
             match shape.cover(cell, self.slack) {
                 Cover::Outside => {}
-                Cover::Unknown => is_known = false,
+
                 Cover::Cut => return None,
                 Cover::Inside => {
                     property = own;
@@ -140,21 +137,20 @@ impl View<'_> {
                 }
             }
         }
-        if let Some(value) = property.constant.filter(|_| is_known) {
-            return Some(value);
+        if property.constant.is_some() {
+            return property.constant;
         }
         // A smooth function is nearly linear between opposite corners, and a jump is not.
-        let (middle, mut bend, mut spread) = (self.at(centre), 0.0f64, 0.0f64);
-        for corner in 0..1 << (self.dimensions - 1) {
-            let [first, second] = [corner, !corner].map(|bits: usize| {
-                self.at(std::array::from_fn(|axis| inside(cell[axis], (bits >> axis & 1) as f64)))
-            });
+        let (middle, mut bend, mut spread) =
+            (property.at(cell.map(|[from, to]| from.midpoint(to))), 0.0f64, 0.0f64);
+        for bits in 0..1usize << (self.dimensions - 1) {
+            let [first, second] = [bits, !bits].map(|bits| property.at(corner(cell, bits)));
             (bend, spread) = (
                 bend.max((first + second - 2.0 * middle).abs()),
                 spread.max((first - second).abs()),
             );
         }
-        (bend <= 0.2 * spread + 1e-3 * middle.abs()).then_some(middle)
+        (bend <= 0.2 * spread + 1e-6 * middle.abs()).then_some(middle)
     }
 
     /// The stretches into which the faces of the shapes cut `cell` along `axis`.
@@ -248,10 +244,6 @@ impl Means {
             self.fault = Some(value);
         }
     }
-}
-
-fn inside([from, to]: [f64; 2], share: f64) -> f64 {
-    from + (to - from) * share.clamp(MARGIN, 1.0 - MARGIN)
 }
 
 /// Where `value` changes most within a stretch, by bisection. Without a jump it is some point of the stretch.

@@ -33,7 +33,6 @@ pub(crate) enum Cover {
     Outside,
     Inside,
     Cut,
-    Unknown,
 }
 
 impl Shape {
@@ -166,8 +165,18 @@ impl Shape {
             self.bounds[axis][0] - slack <= cell[axis][0]
                 && cell[axis][1] <= self.bounds[axis][1] + slack
         };
+        if let Some(test) = &self.test {
+            let (middle, is_flat) =
+                (test(cell.map(|[from, to]| from.midpoint(to))), cell.map(|[from, to]| from == to));
+            let corners =
+                (0..8).filter(|bits| (0..3).all(|axis| !is_flat[axis] || bits >> axis & 1 == 0));
+            return match corners.into_iter().all(|bits| test(corner(cell, bits)) == middle) {
+                true if middle => Cover::Inside,
+                true => Cover::Outside,
+                false => Cover::Cut,
+            };
+        }
         match self.round {
-            _ if self.test.is_some() => Cover::Unknown,
             _ if !(0..3).all(|axis| self.reaches(axis, cell[axis], slack)) => Cover::Outside,
             Some(round) if round.squares(nearest) >= round.radius.powi(2) => Cover::Outside,
             Some(round) if round.squares(furthest) > round.radius.powi(2) => Cover::Cut,
@@ -175,6 +184,16 @@ impl Shape {
             _ => Cover::Cut,
         }
     }
+}
+
+/// A point at this `share` of a stretch, but not quite on its ends, where a face may lie.
+pub(crate) fn inside([from, to]: [f64; 2], share: f64) -> f64 {
+    from + (to - from) * share.clamp(1e-7, 1.0 - 1e-7)
+}
+
+/// A point just inside the corner whose `bits` tell the high ends.
+pub(crate) fn corner(cell: &Bounds, bits: usize) -> [f64; 3] {
+    std::array::from_fn(|axis| inside(cell[axis], (bits >> axis & 1) as f64))
 }
 
 impl Round {

@@ -5,8 +5,7 @@
 
 mod gauge;
 
-use std::f64::consts::TAU;
-
+use propagant_core::simd::{sin_cos_pi, vectorized};
 use propagant_core::{Complex64, Error, Result, kernels};
 use rayon::prelude::*;
 
@@ -151,6 +150,7 @@ pub(crate) struct Tape {
     times: Vec<f64>,
     pub samples: Vec<f64>,
     width: usize,
+    weights: Vec<f64>,
     phases: Vec<f64>,
 }
 
@@ -162,6 +162,7 @@ impl Tape {
             times: Vec::with_capacity(length),
             samples: vec![0.0; length * width],
             width,
+            weights: Vec::new(),
             phases: Vec::new(),
         }
     }
@@ -215,38 +216,46 @@ impl Tape {
 
     fn transform(&mut self, Monitor { gauge, frequencies, .. }: &Monitor, trace: &mut Trace) {
         let (times, count) = (&self.times, self.times.len());
-        self.phases.clear();
+        let weights = (0..count).map(|sample| {
+            (times[(sample + 1).min(count - 1)] - times[sample.saturating_sub(1)]) / 2.0
+        });
+        self.weights.clear();
+        self.weights.extend(weights);
         self.phases.resize(2 * count * frequencies.len(), 0.0);
-        for (phases, frequency) in self.phases.chunks_mut(2 * count).zip(frequencies) {
-            for (sample, &t) in times.iter().enumerate() {
-                let weight =
-                    (times[(sample + 1).min(count - 1)] - times[sample.saturating_sub(1)]) / 2.0;
-                let (sin, cos) = (TAU * frequency * t).sin_cos();
-                (phases[sample], phases[count + sample]) = (weight * cos, -weight * sin);
-            }
-        }
-        let add = |(chunk, sums): (usize, &mut [f64])| {
-            let (mut values, mut total) = ([[0.0; CHUNK]; SAMPLES[1] + 1], [0.0; CHUNK]);
-            for (sample, values) in values[..count].iter_mut().enumerate() {
-                for (value, channel) in values.iter_mut().zip(chunk * CHUNK..gauge.channels()) {
-                    *value = self.channel(gauge, sample, channel);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (phases, frequency) in self.phases.chunks_mut(2 * count).zip(frequencies) {
+                    let (re, im) = phases.split_at_mut(count);
+                    for ((re, im), (t, weight)) in
+                        re.iter_mut().zip(im).zip(times.iter().zip(&self.weights))
+                    {
+                        let (sin, cos) = sin_cos_pi::<pulp::Scalar>(2.0 * frequency * t);
+                        (*re, *im) = (weight * cos, -weight * sin);
+                    }
                 }
+            },
+        );
+        let add = |values: &mut Vec<[f64; CHUNK]>, (chunk, sums): (usize, &mut [f64])| {
+            let (channels, mut total) =
+                (chunk * CHUNK..gauge.channels().min((chunk + 1) * CHUNK), [0.0; CHUNK]);
+            for (place, channel) in channels.clone().enumerate() {
+                values.iter_mut().enumerate().for_each(|(sample, values)| {
+                    values[place] = self.channel(gauge, sample, channel)
+                });
             }
+            let total = &mut total[..channels.len().next_multiple_of(CHUNK / 4)];
             for (sums, phases) in sums.chunks_mut(CHUNK).zip(self.phases.chunks(count)) {
                 kernels::combine(
                     Some(sums),
                     phases.iter().copied().zip(values.iter().map(|values| &values[..])),
-                    &mut total,
+                    total,
                 );
-                sums.copy_from_slice(&total);
+                sums[..total.len()].copy_from_slice(total);
             }
         };
-        trace
-            .sums
-            .par_chunks_mut((2 * CHUNK * frequencies.len()).max(1))
-            .enumerate()
-            .with_min_len(8)
-            .for_each(add);
+        let chunks = trace.sums.par_chunks_mut((2 * CHUNK * frequencies.len()).max(1)).enumerate();
+        chunks.with_min_len(8).for_each_init(|| vec![[0.0; CHUNK]; count], add);
     }
 
     fn keep(

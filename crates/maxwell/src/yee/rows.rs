@@ -8,7 +8,7 @@ use std::slice::{from_raw_parts, from_raw_parts_mut};
 use propagant_core::{Complex64, Space, Vector};
 use pulp::Simd;
 
-use super::kernel::{Row, has_term, unrolled};
+use super::kernel::{Piece, Row, has_term, unrolled, update_both};
 use super::program::{Level, Phase, Program, decay};
 use crate::grid::Node;
 use crate::grid::layout::ByRow;
@@ -16,6 +16,48 @@ use crate::media::{Coefficients, ONES, ZEROS};
 use crate::monitor::Tap;
 use crate::problem::Tables;
 use crate::{Component, Maxwell, Wall};
+
+/// Runs `$update` on each `$piece` of the row at `$node`, with the flags of the layers as constants.
+macro_rules! pieces {
+    ($sweep:expr, $D:ident, $node:expr, $piece:ident => $update:expr) => {{
+        let layout = &$sweep.tables.grid.layout;
+        let (gap, along) = (&layout.gaps[$D - 1], 1 << ($D - 1));
+        let is_layered = |axis: usize| axis + 1 < $D && !layout.gaps[axis].contains(&$node[axis]);
+        macro_rules! across {
+            ($layered:expr) => {{
+                if gap.start > 0 {
+                    let $piece =
+                        Piece { start: 0, end: gap.start, layered: $layered | along, skipped: 0 };
+                    $update;
+                }
+                let $piece =
+                    Piece { start: gap.start, end: gap.end, layered: $layered, skipped: 0 };
+                $update;
+                if gap.end < layout.length {
+                    let $piece = Piece {
+                        start: gap.end,
+                        end: layout.length,
+                        layered: $layered | along,
+                        skipped: gap.len(),
+                    };
+                    $update;
+                }
+            }};
+        }
+        match (is_layered(0), is_layered(1)) {
+            (false, false) => across!(0),
+            (true, false) => across!(1),
+            (false, true) => across!(2),
+            (true, true) => across!(3),
+        }
+    }};
+}
+
+/// Compiles `work` as a function of its own, which keeps its registers apart from the caller's.
+#[inline(never)]
+fn apart<S: Simd>(simd: S, work: impl FnOnce()) {
+    simd.vectorize(work);
+}
 
 /// One thread's own rows: a neighbour beyond a wall for each term, and the factors of a loss for each component.
 pub struct Scratch {
@@ -41,6 +83,12 @@ pub struct Sweep<'a> {
     from: *const f64,
     to: *mut f64,
     tape: *mut f64,
+    pool: *const f64,
+    cells: [usize; 3],
+    resolution: f64,
+    has_layers: bool,
+    /// Whether plain rows may take both flows in one loop.
+    fuses: bool,
     /// Whether each axis has a wall whose neighbour is not simply 0.
     wraps: [bool; 3],
     /// Where each axis's factors start among those of a flow. The oscillators' come last.
@@ -108,6 +156,11 @@ impl<'a> Sweep<'a> {
             from,
             to,
             tape: null_mut(),
+            pool: problem.tables.media.pool.as_ptr(),
+            cells: [0, 1, 2].map(|axis| grid.lines.get(axis).map_or(1, |line| line.cells)),
+            resolution: 1.0 / grid.spacing(),
+            has_layers: grid.has_layers(),
+            fuses: from == to && !grid.is_complex() && !wraps[grid.dimensions() - 1],
             wraps,
             factors,
             state: PhantomData,
@@ -132,17 +185,44 @@ impl<'a> Sweep<'a> {
     ) {
         let row =
             if D == 3 { node[0] * self.tables.grid.layout.counts[1] + node[1] } else { node[0] };
-        // SAFETY: all three stay within the row and the flows that the caller has cleared.
+        // SAFETY: all of these stay within the row and the flows that the caller has cleared.
         unsafe {
+            if let ([Some(first), Some(second)], [true, true]) = (&level.phases, wanted)
+                && self.can_fuse::<D>(node, row)
+            {
+                let magnetic = self.locate::<D, H, false>(None, first, node, row, 0);
+                let electric = self.locate::<D, E, true>(None, second, node, row, 0);
+                self.tap(level, row, false);
+                pieces!(self, D, node, piece => update_both::<S, D, E, H>(simd, [&magnetic, &electric], piece, self.tables.grid.layout.stride));
+                self.tap(level, row, true);
+                return self.push(electric.gain, true, second, row);
+            }
             if let (Some(phase), true) = (&level.phases[0], wanted[0]) {
                 self.tap(level, row, false);
-                self.flow::<S, D, H, false>(simd, scratch, phase, node, row);
+                apart(
+                    simd,
+                    #[inline(always)]
+                    || self.flow::<S, D, H, false>(simd, scratch, phase, node, row),
+                );
                 self.tap(level, row, true);
             }
             if let (Some(phase), true) = (&level.phases[1], wanted[1]) {
-                self.flow::<S, D, E, true>(simd, scratch, phase, node, row);
+                apart(
+                    simd,
+                    #[inline(always)]
+                    || self.flow::<S, D, E, true>(simd, scratch, phase, node, row),
+                );
             }
         }
+    }
+
+    /// Whether nothing but the plain curl acts on `H` in this row, and nothing but that and a current on `E`.
+    #[inline(always)]
+    fn can_fuse<const D: usize>(&self, node: Node, row: usize) -> bool {
+        self.fuses
+            && self.tables.plain_rows[row]
+            && (0..D - 1)
+                .all(|axis| !self.wraps[axis] || (1..self.cells[axis] - 1).contains(&node[axis]))
     }
 
     /// `E` stands still while `H` flows, and `H` at the end of a step lies between its values before and after.
@@ -168,6 +248,57 @@ impl<'a> Sweep<'a> {
         }
     }
 
+    /// The pointers for one field and one `part`. Without `ghosts`, what lies beyond a wall is 0.
+    #[inline(always)]
+    unsafe fn locate<const D: usize, const TARGETS: u8, const ELECTRIC: bool>(
+        &self,
+        mut ghosts: Option<&mut [f64]>,
+        phase: &Phase,
+        node: Node,
+        row: usize,
+        part: usize,
+    ) -> Row {
+        let Tables { grid, media, .. } = self.tables;
+        let (layout, ids) = (&grid.layout, &media.rows[usize::from(ELECTRIC)][row]);
+        let (own, others, shift) = if ELECTRIC { (0, 3, -1) } else { (3, 0, 1) };
+        let mut line = Row { shift, scale: phase.duration * self.resolution, ..Row::EMPTY };
+        let (start, mut memories) = (part * layout.part + row * layout.stride, [0; 3]);
+        // SAFETY: the layout puts every row of a block, and a line of zeros on both sides of it, inside a state, whose
+        // length was checked. Ids are rows of the pool, and a program has the factors for every slot of a layer.
+        unsafe {
+            let factors = self.program.factors.as_ptr().add(phase.factors);
+            unrolled!(C in [0, 1, 2] {
+                line.gain[C] = self.pool.add(ids.inverse[C] as usize * layout.length);
+                line.field[C] = self.to.add(start + layout.fields[own + C]);
+                line.other[C] = self.from.add(start + layout.fields[others + C]);
+                if C < D && self.has_layers {
+                    let slot = if C + 1 == D { 0 } else { layout.slot(C, node[C]).unwrap_or(0) };
+                    line.layers[C] = [0, layout.depth(C)].map(|table| factors.add(self.factors[C] + table + slot));
+                    memories[C] = if C + 1 == D { row * layout.depth(C) } else { layout.memory_offset(C, node).unwrap_or(0) };
+                }
+            });
+            unrolled!(C in [0, 1, 2] {
+                unrolled!(T in [0, 1] {
+                    const A: usize = (C + 1 + T) % 3;
+                    const B: usize = (C + 2 - T) % 3;
+                    if has_term(D, TARGETS, C, T) && A + 1 < D {
+                        let at_wall = if ELECTRIC { node[A] == 0 || node[A] == self.cells[A] } else { node[A] + 1 == layout.counts[A] };
+                        line.near[C][T] = match (at_wall, &mut ghosts) {
+                            (false, _) => line.other[B].offset(shift * layout.steps[A] as isize),
+                            (true, None) => self.pool,
+                            (true, Some(ghosts)) => self.ghost(&mut ghosts[(2 * C + T) * layout.length..][..layout.length], part, Component::ALL[others + B], A, node),
+                        };
+                    }
+                    if has_term(D, TARGETS, C, T) && self.has_layers {
+                        line.memory[C][T] = self.to.wrapping_add(part * layout.part + layout.memories[own + C][T].unwrap_or(0) + memories[A]);
+                    }
+                });
+            });
+        }
+        line
+    }
+
+    /// One flow of one row, in full generality.
     #[inline(always)]
     unsafe fn flow<S: Simd, const D: usize, const TARGETS: u8, const ELECTRIC: bool>(
         &self,
@@ -177,99 +308,57 @@ impl<'a> Sweep<'a> {
         node: Node,
         row: usize,
     ) {
-        let Tables { grid, media, pushes, .. } = self.tables;
-        let (layout, ids) = (&grid.layout, &media.rows[usize::from(ELECTRIC)][row]);
-        let (own, others) = if ELECTRIC { (0, 3) } else { (3, 0) };
-        let (pool, factors) = (media.pool.as_ptr(), self.program.factors[phase.factors..].as_ptr());
-        let (mut line, mut layered, mut memories) = (Row::EMPTY, 0, [0; 3]);
-        line.scale = phase.duration / grid.spacing();
-        // SAFETY: the layout puts every row of a block, and a line of zeros on both sides of it, inside a state, whose
-        // length was checked. Ids are rows of the pool, and a program has the factors for every slot of a layer.
+        let (ids, mut gain) =
+            (&self.tables.media.rows[usize::from(ELECTRIC)][row], Row::EMPTY.gain);
+        // SAFETY: `locate` gives pointers that are valid over this row, and the rest stays within it too.
         unsafe {
-            unrolled!(C in [0, 1, 2] {
-                line.gain[C] = pool.add(ids.inverse[C] as usize * layout.length);
-                if C + 1 < D && let Some(slot) = layout.slot(C, node[C]) {
-                    layered |= 1 << C;
-                    line.layers[C] = [0, layout.depth(C)].map(|table| factors.add(self.factors[C] + table + slot));
-                    memories[C] = layout.memory_offset(C, node).unwrap_or(0);
+            for part in 0..self.tables.grid.layout.parts {
+                let mut line = self.locate::<D, TARGETS, ELECTRIC>(
+                    Some(&mut scratch.ghosts),
+                    phase,
+                    node,
+                    row,
+                    part,
+                );
+                let lossy = ids.loss != [ZEROS; 3];
+                if lossy {
+                    self.prepare_loss::<S>(
+                        scratch,
+                        ids,
+                        if ELECTRIC { 0 } else { 3 },
+                        phase.duration,
+                        &mut line,
+                    );
                 }
-            });
-            let (gap, depth) = (layout.gaps[D - 1].clone(), layout.depth(D - 1));
-            (line.layers[D - 1], memories[D - 1]) =
-                ([0, depth].map(|table| factors.add(self.factors[D - 1] + table)), row * depth);
-            let lossy = ids.loss != [ZEROS; 3];
-            if lossy {
-                self.prepare_loss::<S>(scratch, ids, own, phase.duration, &mut line);
-            }
-            for part in 0..layout.parts {
-                let start = part * layout.part + row * layout.stride;
-                unrolled!(C in [0, 1, 2] {
-                    line.field[C] = self.to.add(start + layout.fields[own + C]);
-                    line.other[C] = self.from.add(start + layout.fields[others + C]);
-                });
-                unrolled!(C in [0, 1, 2] {
-                    unrolled!(T in [0, 1] {
-                        const A: usize = (C + 1 + T) % 3;
-                        const B: usize = (C + 2 - T) % 3;
-                        if has_term(D, TARGETS, C, T) {
-                            let (step, axis) = (if A + 1 == D { 1 } else { layout.steps[A] }, &grid.lines[A]);
-                            let at_wall = A + 1 < D && if ELECTRIC { node[A] == 0 || node[A] == axis.cells } else { node[A] + 1 == axis.count };
-                            line.near[C][T] = match at_wall {
-                                true => self.ghost(&mut scratch.ghosts[(2 * C + T) * layout.length..][..layout.length], part, Component::ALL[others + B], A, node),
-                                false if ELECTRIC => line.other[B].sub(step),
-                                false => line.other[B].add(step),
-                            };
-                            line.memory[C][T] = self.to.wrapping_add(part * layout.part + layout.memories[own + C][T].unwrap_or(0) + memories[A]);
-                        }
-                    });
-                });
-                macro_rules! segments {
-                    ($layered:expr, $lossy:expr) => {{
-                        line.update::<S, D, TARGETS>(
-                            simd,
-                            $layered | 1 << (D - 1),
-                            $lossy,
-                            0..gap.start,
-                            0,
-                        );
-                        line.update::<S, D, TARGETS>(simd, $layered, $lossy, gap.clone(), 0);
-                        line.update::<S, D, TARGETS>(
-                            simd,
-                            $layered | 1 << (D - 1),
-                            $lossy,
-                            gap.end..layout.length,
-                            gap.len(),
-                        );
-                    }};
-                }
-                match (lossy, layered) {
-                    (false, 0) if depth == 0 => {
-                        line.update::<S, D, TARGETS>(simd, 0, false, 0..layout.length, 0)
-                    }
-                    (false, 0) => segments!(0, false),
-                    (false, 1) => segments!(1, false),
-                    (false, 2) if D == 3 => segments!(2, false),
-                    _ => segments!(layered, lossy),
-                }
+                pieces!(self, D, node, piece => line.update::<S, D, TARGETS>(simd, piece, lossy));
                 if self.wraps[D - 1] {
                     self.mend_ends(line.gain, ELECTRIC, line.scale, part, node);
                 }
+                gain = line.gain;
             }
-            for push in if self.program.amplitudes.is_empty() {
-                &[]
-            } else {
-                pushes[usize::from(ELECTRIC)].of(row)
-            } {
-                let gain =
-                    *[line.gain[0], line.gain[1], line.gain[2]][push.axis as usize].add(push.place);
+            self.push(gain, ELECTRIC, phase, row);
+            if !self.tables.media.oscillators.is_empty() {
+                self.oscillate(gain, ELECTRIC, phase, row);
+            }
+        }
+    }
+
+    /// Adds the currents, if the program has any.
+    #[inline(always)]
+    unsafe fn push(&self, gain: [*const f64; 3], electric: bool, phase: &Phase, row: usize) {
+        for push in self.tables.pushes[usize::from(electric)].of(row) {
+            let Some(amplitude) =
+                self.program.amplitudes.get(phase.amplitudes + push.source as usize)
+            else {
+                return;
+            };
+            // SAFETY: a push lies within its row, and `gain` has a row for each component of this field.
+            unsafe {
                 *self.to.add(push.index) -= phase.duration
-                    * gain
+                    * amplitude
                     * push.density
-                    * self.program.amplitudes[phase.amplitudes + push.source as usize];
-            }
-            if !media.oscillators.is_empty() {
-                self.oscillate(line.gain, ELECTRIC, phase, row);
-            }
+                    * *gain[push.axis as usize].add(push.place)
+            };
         }
     }
 

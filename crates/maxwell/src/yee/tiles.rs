@@ -19,9 +19,9 @@ use rayon::prelude::*;
 use super::rows::{Scratch, Sweep};
 use crate::{Component, Maxwell};
 
-/// The bytes of fields that a front may keep in use, and the most levels of a tile in 2D and in 3D.
+/// The bytes of fields that stay in a core's own cache, and the fewest and the most levels of a tile.
 const CACHE: usize = 800_000;
-const DEPTHS: [usize; 2] = [48, 16];
+const DEPTHS: [usize; 2] = [12, 48];
 /// A thread needs this many numbers of the state to pay.
 const GRAIN: usize = 40_000;
 const SPINS: u32 = 2000;
@@ -86,14 +86,11 @@ struct Tile<'a> {
 impl Team {
     pub fn new(problem: &Maxwell) -> Self {
         let (layout, pool) = (&problem.grid().layout, problem.tables.media.pool.len());
-        let rows = (CACHE / (8 * (problem.size() + pool) / layout.rows)).max(4);
-        let knob = |name: &str| std::env::var(name).ok().map(|text| text.parse::<usize>().unwrap());
+        let rows = (CACHE / (8 * (problem.size() + pool) / layout.rows)).max(16);
         let (depth, width) = match layout.dimensions {
-            3 => {
-                let depth = knob("DEPTH").unwrap_or((3 * rows.isqrt() / 2).min(DEPTHS[1]));
-                (depth, knob("WIDTH").unwrap_or((rows / (depth + 1)).max(2)))
-            }
-            _ => (knob("DEPTH").unwrap_or((rows - 1).min(DEPTHS[0])), usize::MAX),
+            // A strip reads three planes, and is long enough for the prefetcher.
+            3 => (DEPTHS[0], rows / 4),
+            _ => (rows.clamp(DEPTHS[0], DEPTHS[1]), usize::MAX),
         };
         let threads = if layout.dimensions == 1 {
             1
@@ -117,10 +114,11 @@ impl Team {
             .div_ceil(self.depth)
             .next_multiple_of(if second.count == 1 { threads } else { 1 })
             .min(levels);
-        let columns = second.reach(0..levels.div_ceil(blocks.max(1))).len().div_ceil(self.width);
+        let span = second.reach(0..levels.div_ceil(blocks.max(1))).len();
+        let columns = span.div_ceil(self.width).max(1);
         self.fronts.clear();
         self.fronts.resize_with(blocks * columns, || 0.into());
-        let (next, fronts, width) = (AtomicUsize::new(0), &self.fronts, self.width);
+        let (next, fronts, width) = (AtomicUsize::new(0), &self.fronts, span.div_ceil(columns));
         // A thread waits only for a tile that another has already taken, so none waits for ever.
         let work = |scratch: &mut Scratch| {
             for tile in std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
@@ -129,10 +127,8 @@ impl Team {
                 let levels =
                     tile / columns * levels / blocks..(tile / columns + 1) * levels / blocks;
                 let from = second.reach(levels.clone()).start + tile % columns * width;
-                let (reach, before) = (
-                    [first.reach(levels.clone()), from..from.saturating_add(width)],
-                    tile.checked_sub(1),
-                );
+                let (reach, before) =
+                    ([first.reach(levels.clone()), from..from + width], tile.checked_sub(1));
                 let fronts = Some((before.map(|before| &fronts[before]), &fronts[tile]));
                 arch().dispatch(Tile { sweep, scratch, levels, reach, fronts });
             }

@@ -10,7 +10,9 @@ use crate::summary::significant;
 /// The opacity, out of 255, of the highest value of an overlay.
 const OVERLAY_OPACITY: f32 = 95.0;
 /// A field that has died away is not magnified beyond this share of its peak.
-const FAINTEST: f32 = 0.03;
+const FAINTEST: f32 = 0.003;
+/// A film of a field opens on the last frame that has this share of the largest sum of squares.
+const STRONG: f32 = 0.4;
 /// The classes of the style sheet that marks take in turn.
 const MARK_COLOURS: [usize; 4] = [1, 2, 0, 3];
 
@@ -29,18 +31,19 @@ pub fn draw(film: &Film, out: &mut String) {
             labels.push(&mark.label);
         }
     }
+    let shown = opening(film);
     put!(out, "<figure class=\"wide film\"><h2>{}</h2><div class=\"panels\">", Text(&film.title));
     for panel in film.panels.iter().filter(|panel| !panel.frames.is_empty()) {
-        draw_panel(panel, film, &labels, out);
+        draw_panel(panel, film, &labels, shown, out);
     }
     out.push_str("</div>");
     let times: Vec<_> = film.times.iter().map(|&t| significant(t, 5)).collect();
-    if let [_, .., now] = &times[..] {
+    if let Some(now) = times.get(shown).filter(|_| times.len() > 1) {
         let (last, variable) = (times.len() - 1, Text(&film.variable));
         put!(out, r#"<div class="controls"><button type="button">Play</button>"#);
         put!(
             out,
-            r#"<input type="range" min="0" max="{last}" value="{last}" aria-label="frame" data-variable="{variable}" data-times="{}">"#,
+            r#"<input type="range" min="0" max="{last}" value="{shown}" aria-label="frame" data-variable="{variable}" data-times="{}">"#,
             times.join(" ")
         );
         put!(out, "<output>{variable} = {now}</output></div>");
@@ -57,7 +60,20 @@ pub fn draw(film: &Film, out: &mut String) {
     put!(out, "{}</figcaption></figure>\n", Text(&film.note));
 }
 
-fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], out: &mut String) {
+/// The frame to show first.
+fn opening(film: &Film) -> usize {
+    let frames = film.panels.first().map_or(&[][..], |panel| &panel.frames);
+    let squares: Vec<f32> =
+        frames.iter().map(|frame| frame.iter().map(|value| value * value).sum()).collect();
+    let least = if film.colours == Colours::Signed {
+        STRONG * squares.iter().copied().fold(0.0, f32::max)
+    } else {
+        0.0
+    };
+    squares.iter().rposition(|&square| square >= least).unwrap_or(0)
+}
+
+fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], shown: usize, out: &mut String) {
     let [across, up] = &panel.axes;
     let room: f64 = match film.panels.len() {
         1 => 820.0,
@@ -103,7 +119,7 @@ fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], out: &mut String) {
         put!(
             out,
             r#"<g class="still{}"><image {size} href="{image}"/>"#,
-            if index + 1 == panel.frames.len() { " shown" } else { "" }
+            if index == shown { " shown" } else { "" }
         );
         for (share, y) in [(1.0f32, 8.0), (0.5, height / 2.0 + 4.0), (0.0, height)] {
             let value = significant(
@@ -130,7 +146,7 @@ fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], out: &mut String) {
         );
         put!(out, r#"<image {size} href="{image}"/>"#);
     }
-    for mark in &panel.marks {
+    for mark in panel.marks.iter().rev() {
         let colour =
             MARK_COLOURS[labels.iter().position(|&label| label == mark.label).unwrap_or(0)
                 % MARK_COLOURS.len()];

@@ -20,7 +20,7 @@ use propagant::formula::Formula;
 use propagant::limits::Bytes;
 use propagant::maxwell::{Component, Fields, Maxwell, Sampling, Solver, Unknowns};
 use propagant::polynomial::forced::Wave;
-use propagant::record::{Array, Entries, Record, Value};
+use propagant::record::{Array, Entries, Figure, Record, Value};
 use propagant::{Error, Progress, Span, Work};
 
 use self::pictures::Stage;
@@ -214,6 +214,7 @@ impl Job for Planned {
             Run::Density(sampling) => density::run(setup, sampling, monitor, &mut record),
         }?;
         record.figures.insert(0, setup.stage.structure(&setup.problem));
+        record.figures.sort_by_key(|figure| !matches!(figure, Figure::Film(_)));
         let electric = setup
             .problem
             .grid()

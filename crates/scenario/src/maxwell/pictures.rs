@@ -8,7 +8,7 @@ use super::read::AXES;
 
 const LINE_PIXELS: usize = 640;
 const PLANE_PIXELS: usize = 256;
-const MOST_FRAMES: usize = 48;
+const MOST_FRAMES: usize = 64;
 
 /// The memory that the frames and their gauges can take.
 pub fn bytes(grid: &Grid) -> f64 {
@@ -31,9 +31,9 @@ pub struct Stage {
     marks: Vec<(&'static str, Region)>,
 }
 
-/// The frames of one run.
+/// The frames of one run, whose length may not be known: every second one is dropped whenever there are too many.
 pub struct Frames {
-    planned: usize,
+    stride: usize,
     seen: usize,
     moments: Vec<f64>,
     views: Vec<Vec<Vec<f32>>>,
@@ -96,25 +96,35 @@ impl Stage {
         Self { component, views, marks }
     }
 
-    /// Room for some of this many `planned` frames.
-    pub fn frames(&self, planned: usize) -> Frames {
-        Frames { planned, seen: 0, moments: Vec::new(), views: vec![Vec::new(); self.views.len()] }
+    pub fn frames(&self) -> Frames {
+        Frames {
+            stride: 1,
+            seen: 0,
+            moments: Vec::new(),
+            views: vec![Vec::new(); self.views.len()],
+        }
     }
 
-    /// Keeps the frame at a `moment`, unless there are too many.
-    pub fn take(&self, frames: &mut Frames, moment: f64, read: &dyn Fn(&Gauge) -> Vec<Complex64>) {
+    /// Keeps the frame at a `moment`, if it is due or `is_last`.
+    pub fn take(
+        &self,
+        frames: &mut Frames,
+        moment: f64,
+        is_last: bool,
+        read: &dyn Fn(&Gauge) -> Vec<Complex64>,
+    ) {
         let most = if self.views.iter().all(|view| view.axes.len() == 1) {
             LINE_PIXELS
         } else {
             MOST_FRAMES
         };
+        if frames.moments.len() == most && frames.seen.is_multiple_of(frames.stride) {
+            frames.stride *= 2;
+            frames.moments = frames.moments.iter().copied().step_by(2).collect();
+            frames.views.iter_mut().for_each(|view| *view = view.drain(..).step_by(2).collect());
+        }
         frames.seen += 1;
-        // Counted from the end, so that the last is always among them.
-        if frames
-            .planned
-            .saturating_sub(frames.seen)
-            .is_multiple_of(frames.planned.div_ceil(most).max(1))
-        {
+        if is_last || (frames.seen - 1).is_multiple_of(frames.stride) {
             frames.moments.push(moment);
             for (view, frames) in self.views.iter().zip(&mut frames.views) {
                 frames.push(read(&view.field).iter().map(|value| value.re as f32).collect());

@@ -27,10 +27,7 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub fn new(setup: &'a Setup, run: &'a Transient, is_blind: bool) -> Self {
-        let (frames, snapshots) = (
-            setup.stage.frames(run.timeline.stops.len()),
-            vec![Vec::new(); setup.observables.len()],
-        );
+        let (frames, snapshots) = (setup.stage.frames(), vec![Vec::new(); setup.observables.len()]);
         Self {
             setup,
             run,
@@ -166,7 +163,8 @@ impl Observer<Fields> for Recorder<'_> {
         let energy = [t, energies.iter().sum(), energies[0]];
         self.energies.push(energy);
         if !self.is_blind {
-            self.setup.stage.take(&mut self.frames, t, &|gauge| fields.read(gauge));
+            let is_last = self.is_done() || timeline.find(&[timeline.span.end()], t).is_some();
+            self.setup.stage.take(&mut self.frames, t, is_last, &|gauge| fields.read(gauge));
             if !timeline.has_rows_between && timeline.find(&timeline.rows, t).is_some() {
                 self.row(t, energy, fields);
             }

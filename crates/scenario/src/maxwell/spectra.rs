@@ -80,7 +80,7 @@ pub fn store(
                 .collect(),
         ),
         Quantity::Speckle(_) => (
-            format!("{name}: correlation with f = {}", frequencies[0]),
+            format!("{name}, with the pattern at f = {}", frequencies[0]),
             readings.iter().map(|values| correlation(&readings[0], values)).collect(),
         ),
         Quantity::Field(gauge) if gauge.points() > 1 => {

@@ -36,7 +36,7 @@ impl<'a> Collection<'a> {
             frequencies,
             observed: vec![Vec::new(); setup.observables.len()],
             spectrum: vec![Vec::new(); setup.spectrum.gauges().count()],
-            frames: setup.stage.frames(frequencies.len()),
+            frames: setup.stage.frames(),
             fields: (2.0 * grid.bytes().0 * frequencies.len() as f64 <= MOST_BYTES)
                 .then(|| vec![Vec::new(); grid.components().len()]),
         }
@@ -53,7 +53,12 @@ impl<'a> Collection<'a> {
             .gauges()
             .zip(&mut self.spectrum)
             .for_each(|(gauge, readings)| readings.push(read(gauge)));
-        self.setup.stage.take(&mut self.frames, self.frequencies[index], read);
+        self.setup.stage.take(
+            &mut self.frames,
+            self.frequencies[index],
+            index + 1 == self.frequencies.len(),
+            read,
+        );
     }
 
     /// Adds `factor` times `fields` to those of the frequency with this `index`.

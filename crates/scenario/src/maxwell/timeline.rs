@@ -10,6 +10,7 @@ use crate::read::time::Timing;
 const MARGIN: f64 = 0.9;
 /// A stop costs a few steps, so a large grid takes at least this many between two.
 const STEPS_PER_STOP: u64 = 64;
+const MOST_STOPS: u64 = 501;
 /// Stops that cover no more cells than this in all cost nothing to speak of.
 const CHEAP: f64 = 2e7;
 
@@ -56,7 +57,14 @@ impl Timeline {
             true => 2,
             false => (steps.or(usual_steps).unwrap_or(0) / STEPS_PER_STOP + 1)
                 .max((0.05 * CHEAP / cells as f64) as u64)
-                .clamp(2, usual_samples(cells).max(41) as u64) as usize,
+                .clamp(
+                    2,
+                    if grid.dimensions() == 1 || demands.follows_decay {
+                        MOST_STOPS
+                    } else {
+                        usual_samples(cells).max(41) as u64
+                    },
+                ) as usize,
         };
         let outputs = |builder: propagant::ScheduleBuilder| {
             builder.build().map(|schedule| schedule.outputs().collect::<Vec<_>>())

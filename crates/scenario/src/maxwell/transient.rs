@@ -169,10 +169,7 @@ impl Transient {
                 if has_transforms { ", which cuts the Fourier transforms short" } else { "" };
             record.warnings.push(format!("the fields have not decayed by the end: {remaining:.1e} of the peak energy is left{harm}; run longer"));
         }
-        // The field goes under the structure, and the spectra before the curves in time.
-        let films =
-            pictures.figures.iter().take_while(|figure| matches!(figure, Figure::Film(_))).count();
-        record.figures.splice(0..0, pictures.figures.drain(..films));
+        // The spectra come before the curves in time.
         record.figures.append(&mut pictures.figures);
         record.add_findings(findings);
         record.arrays.splice(

@@ -11,6 +11,7 @@ use crate::within;
 
 /// A frequency that is this close to an undamped mode, relative to itself, counts as on it.
 const RESONANT: f64 = 3e-7;
+const HUGE: f64 = 1e3;
 
 /// A way to find the phasors of `exp(2πift)`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -112,9 +113,17 @@ impl Steady {
         let mut checked = |index: usize, phasor: &[Complex64]| {
             let (omega, strength) =
                 (TAU * frequencies[index], kernels::norm2(&shape).sqrt().max(f64::MIN_POSITIVE));
-            require_off_resonance(frequencies[index], kernels::norm2(phasor).sqrt() / strength)?;
+
             let (re, im): (Vec<f64>, Vec<f64>) =
                 phasor.iter().map(|value| (value.re, value.im)).unzip();
+            // A huge response is one mode, whose distance Rayleigh's quotient tells.
+            let (square, overlap) = (
+                kernels::norm2(phasor),
+                kernels::dot(&re, &shape).hypot(kernels::dot(&im, &shape)),
+            );
+            if !square.is_finite() || omega * square.sqrt() > HUGE * strength {
+                require_off_resonance(frequencies[index], square / overlap)?;
+            }
             let (mut first, mut second) = (im.clone(), re.clone());
             matrix.apply(1.0, &re, omega, &mut first);
             kernels::axpy(1.0, &shape, &mut first);
