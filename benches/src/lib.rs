@@ -78,7 +78,7 @@ pub const WORKLOADS: &[Workload] = &[
     yee(
         "w4-3d-flux",
         concat!(include_str!("../workloads/w4-3d.toml"), include_str!("../workloads/flux.toml")),
-        4.0 / 1.3,
+        3.1,
         (1.07212927100e-6, 1e-10),
     ),
 ];

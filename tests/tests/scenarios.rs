@@ -85,7 +85,10 @@ fn every_scenario_in_the_manual_runs() {
 
 #[test]
 fn the_manual_names_every_method() {
-    let page = include_str!("../../docs/methods.md");
+    let page = concat!(
+        include_str!("../../docs/methods.md"),
+        include_str!("../../docs/maxwell-methods.md")
+    );
     let missing: Vec<_> = registry()
         .iter()
         .flat_map(|(method, _)| method.names())

@@ -134,6 +134,22 @@ impl<S: Scalar> KrylovSpace<S> {
         );
     }
 
+    /// Adds to each of `sums` the combination with its own `size` coefficients, in one pass over the basis.
+    pub fn add_combinations(&self, coefficients: &[S], sums: &mut [&mut [S]]) {
+        const PIECE: usize = 256;
+        let (length, mut total) = (self.space.dimension(), [S::ZERO; PIECE]);
+        for piece in (0..length).step_by(PIECE).map(|start| start..length.min(start + PIECE)) {
+            for (sum, own) in sums.iter_mut().zip(coefficients.chunks(self.size.max(1))) {
+                let terms = own
+                    .iter()
+                    .copied()
+                    .zip(self.vectors.iter().map(|vector| &vector[piece.clone()]));
+                kernels::combine(Some(&sum[piece.clone()]), terms, &mut total[..piece.len()]);
+                sum[piece.clone()].copy_from_slice(&total[..piece.len()]);
+            }
+        }
+    }
+
     /// Sets `coefficients` to those of `m!·φₘ(hA)v` in the basis, and returns an estimate of the
     /// absolute error: the part that has flowed on into the next vector (Saad 1992).
     pub fn scaled_phi(&mut self, m: usize, h: f64, coefficients: &mut Vec<S>) -> f64 {

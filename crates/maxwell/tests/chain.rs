@@ -78,7 +78,7 @@ fn exact(problem: &Maxwell, from: &Fields, t: f64) -> Fields {
         (0..4 * cells).map(|k| (PI * k as f64 / (2 * cells) as f64).sin_cos()).collect();
     for mode in 0..cells {
         let shape = |i: usize| {
-            if i % 2 == 0 {
+            if i.is_multiple_of(2) {
                 waves[mode * i % waves.len()].0
             } else {
                 waves[mode * i % waves.len()].1

@@ -10,7 +10,7 @@ const MATRIX: [f64; 3] = [260.0, 330.0, 460.0];
 /// The numbers in a waveform, for each radian of the fastest mode.
 const SAMPLES: f64 = 2.5;
 
-/// The entries of the LU for `kept` unknowns, fitted to runs of up to 6e5 in 2D and 8e4 in 3D.
+/// The entries of the LU for `kept` unknowns, fitted to runs of up to 4e5 in 2D and 8e4 in 3D.
 fn fill(grid: &Grid, kept: f64) -> f64 {
     let cells: Vec<f64> = grid.shape().into_iter().map(|cells| cells as f64).collect();
     // The fill follows the smallest cut through the grid.
@@ -18,7 +18,9 @@ fn fill(grid: &Grid, kept: f64) -> f64 {
     kept * match grid.dimensions() {
         1 => 30.0,
         2 => {
-            30.0 + 3.0 * cut.max(1.0).log2().powi(2) * (kept / cells.iter().product::<f64>()).sqrt()
+            30.0 + 3.0
+                * cut.max(1.0).log2().powi(2)
+                * (kept / cells.iter().product::<f64>()).powf(0.7)
         }
         _ => 30.0 + 2.5 * cut,
     }

@@ -241,6 +241,10 @@ const fn lanes<S: Simd>() -> usize {
 
 /// The vector that starts `offset` lanes into a pair of neighbours.
 #[inline(always)]
+#[allow(
+    clippy::manual_memcpy,
+    reason = "lane by lane it compiles to a shuffle, and a copy would go through memory"
+)]
 fn straddle<S: Simd>(pair: [S::f64s; 2], offset: usize) -> S::f64s {
     let mut vector = [pair[0]];
     let (from, to): (&[f64], &mut [f64]) =

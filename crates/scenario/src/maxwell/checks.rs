@@ -11,6 +11,8 @@ use crate::read::time::Timing;
 
 /// Up to this many cells, a closed problem can afford to be exact in time.
 const SMALL: usize = 200_000;
+/// Below this tolerance the fourth order needs too many steps.
+const FINE: f64 = 1e-9;
 const LEAST_CELLS_PER_WAVELENGTH: f64 = 10.0;
 
 /// The method for a run in time, and why. `is_sampled` tells whether monitors follow every swing of the fields.
@@ -26,10 +28,10 @@ pub fn choose(
         (false, exact) if problem.is_closed() && (exact || is_small && !is_sampled) => {
             ("chebyshev", "nothing absorbs, so one series is exact in time")
         }
-        (false, true) if is_sampled => {
-            ("yee4", "a tolerance is given, and monitors follow every step")
+        (false, true) if request.tolerance() >= FINE => {
+            ("yee4", "a tolerance is given, and something absorbs")
         }
-        (false, true) => ("arnoldi", "a tolerance is given, and something absorbs"),
+        (false, true) => ("arnoldi", "the tolerance is fine, and something absorbs"),
         (false, false) => ("yee2", "the grid's error outweighs that of the step"),
     }
 }

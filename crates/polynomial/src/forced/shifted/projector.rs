@@ -14,6 +14,8 @@ use crate::forced::panels::{Drive, Panels, TERMS, height};
 
 /// A step is chosen among this many lengths.
 const CHOICES: usize = 32;
+/// A basis of up to this many vectors is orthogonalised twice only where digits cancel.
+const SHORT: usize = 40;
 
 pub struct Projector {
     pub system: Resolvent,
@@ -72,10 +74,11 @@ impl Projector {
         settings.check()?;
         let (degree, gamma) =
             (settings.degree.unwrap_or(usual_degree), settings.gamma.unwrap_or(usual_gamma));
-        let matrix = system.matrix().clone();
+        let (matrix, basis) =
+            (system.matrix().clone(), KrylovSpace::new(system.matrix().space(), degree));
         Ok(Self {
             system: system.clone(),
-            basis: KrylovSpace::new(matrix.space(), degree).strict(),
+            basis: if degree > SHORT { basis.strict() } else { basis },
             shift: settings.inverted.then_some(1.0 / gamma),
             residual: Vector::zeros(matrix.space()),
             settings,
@@ -181,15 +184,17 @@ impl Projector {
             (vec![Residual::default(); runs], account.rate(length) * length.abs());
         let usual_most =
             60.0 + 4.0 * length.abs() * self.system.reach() / self.basis.capacity() as f64;
-        let mut part = Vector::zeros(self.matrix.space());
+
         for cycle in 1.. {
             let mut coordinates = projection.start(std::mem::take(&mut start), runs);
             projection.filter(panels).run(&mut coordinates, &mut signals);
             let (mut excess, mut worst): (f64, f64) = (0.0, 0.0);
-            for (run, (sum, residual)) in sums.chunks_mut(size).zip(&mut residuals).enumerate() {
-                self.basis.combine(coordinates.column(run).as_slice(), &mut part);
-                kernels::axpy(1.0, &part, sum);
-                let signal = signals.column(run);
+            self.basis.add_combinations(
+                coordinates.as_slice(),
+                &mut sums.chunks_mut(size).collect::<Vec<_>>(),
+            );
+            for (run, (sum, residual)) in sums.chunks(size).zip(&mut residuals).enumerate() {
+                let (signal, part) = (signals.column(run), coordinates.column(run));
                 residual.area = areas(signal.as_slice(), panels.length()).sum();
                 residual.relative =
                     if sources[run] > 0.0 { signal.norm() / sources[run] } else { 0.0 };

@@ -221,15 +221,20 @@ fn by_one_basis(
         factorisations: usize::from(krylov.inverted),
         ..Sweep::default()
     };
-    let (mut phasors, mut residuals) =
-        (vec![vec![Complex64::ZERO; shape.len()]; count], vec![Complex64::from(strength); count]);
-    let (mut re, mut im) = (shape.to_vec(), shape.to_vec());
+    let (mut parts, mut residuals) = (
+        vec![[vec![0.0; shape.len()], vec![0.0; shape.len()]]; count],
+        vec![Complex64::from(strength); count],
+    );
     for cycle in (1..).take_while(|_| strength > 0.0) {
         let factor = projector.build((cycle == 1).then_some(shape), usize::MAX, &mut sweep.work)?;
         let (basis, size) = (&projector.basis, projector.basis.size());
         let is_open =
             |residual: Complex64| residual.norm() > tolerance * strength || krylov.cycles.is_some();
-        for index in (0..count).filter(|&index| is_open(residuals[index])).collect::<Vec<_>>() {
+        let (mut coordinates, mut sums) = (Vec::new(), Vec::new());
+        for (index, parts) in parts.iter_mut().enumerate() {
+            if !is_open(residuals[index]) {
+                continue;
+            }
             // For an inverted space the unknown is H⁻¹u, so that H need not be inverted.
             let z = shift(frequencies[index]);
             let (diagonal, scale) =
@@ -247,15 +252,12 @@ fn by_one_basis(
                 .map(|row| coordinate(row) * residuals[index])
                 .map(|u| (u.re, u.im))
                 .unzip();
-            basis.combine(&u_re, &mut re);
-            basis.combine(&u_im, &mut im);
-            phasors[index]
-                .iter_mut()
-                .zip(re.iter().zip(&im))
-                .for_each(|(sum, (&re, &im))| *sum += Complex64::new(re, im));
+            coordinates.extend(u_re.into_iter().chain(u_im));
+            sums.extend(parts.iter_mut().map(Vec::as_mut_slice));
             residuals[index] *= factor * w[size - 1];
             sweep.iterations[index] = cycle;
         }
+        basis.add_combinations(&coordinates, &mut sums);
         let worst = residuals
             .iter()
             .map(|residual| residual.norm() / strength)
@@ -264,5 +266,11 @@ fn by_one_basis(
             break;
         }
     }
-    phasors.iter().enumerate().try_for_each(|(index, phasor)| visit(index, phasor)).map(|()| sweep)
+    for (index, [re, im]) in parts.into_iter().enumerate() {
+        visit(
+            index,
+            &re.into_iter().zip(im).map(|(re, im)| Complex64::new(re, im)).collect::<Vec<_>>(),
+        )?;
+    }
+    Ok(sweep)
 }

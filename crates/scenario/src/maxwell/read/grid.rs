@@ -52,10 +52,10 @@ pub fn read(top: &Section<'_>) -> Result<Space> {
         &["pml", "resolution"],
         Grid::new(&axes, resolution, polarization.unwrap_or_else(|| implied(top))),
     )?;
-    if let Some(form) = layers.as_ref().and_then(|layers| layers.get("form")) {
-        if form.choose("form", [("pml", false), ("pml-aux", true)])? {
-            grid = form.blame(grid.with_auxiliary_layers())?;
-        }
+    if let Some(form) = layers.as_ref().and_then(|layers| layers.get("form"))
+        && form.choose("form", [("pml", false), ("pml-aux", true)])?
+    {
+        grid = form.blame(grid.with_auxiliary_layers())?;
     }
     if let Some(entry) = section.get("pml").filter(|_| {
         !grid.has_layers() && pml.is_some_and(|pml| !matches!(pml, Wall::Pml { sigma: 0.0, .. }))
