@@ -289,14 +289,17 @@ fn mx13_a_hundred_frequencies_fit_into_a_narrow_block() {
     );
 }
 
-/// The errors in `Ez` of the trapezoidal rule at whole periods, from the steady states at `(2/τ)tan(Ωτ/2)`.
-fn warped_errors(text: &str, changes: &[&str], steps: &[f64]) -> Vec<f64> {
+/// The errors in all unknowns of the trapezoidal rule at whole periods, from the steady states at `(2/τ)tan(Ωτ/2)`.
+fn warped_errors(unknowns: &Unknowns, steps: &[f64]) -> Vec<f64> {
     let warped: Vec<f64> = steps.iter().map(|step| (PI * step).tan() / (PI * step)).collect();
-    let text = text.replace("frequencies = [1]", &format!("frequencies = {warped:?}"));
-    let record = run(&text, &[changes, &["observe={ all = { field = 'ez', at = {} } }"]].concat());
-    let imaginary: Vec<f64> = array(&record, "all").into_iter().skip(1).step_by(2).collect();
-    let fields: Vec<_> = imaginary.chunks(imaginary.len() / steps.len()).collect();
-    fields[..steps.len() - 1].iter().map(|field| relative(field, fields[steps.len() - 1])).collect()
+    let mut states: Vec<Vec<f64>> = Vec::new();
+    let keep = |_, phasors: &[propagant::Complex64]| {
+        states.push(phasors.iter().map(|phasor| phasor.im).collect());
+        Ok(())
+    };
+    Steady::direct().solve(unknowns.system(), unknowns.shape(), &warped, 1e-8, keep).unwrap();
+    let finest = states.pop().unwrap();
+    states.iter().map(|state| relative(state, &finest)).collect()
 }
 
 #[test]
@@ -323,11 +326,7 @@ fn mx14_the_trapezoidal_rule_settles_to_the_steady_state_of_a_warped_frequency()
 #[test]
 #[ignore = "slow"]
 fn mx14_the_trapezoidal_rule_has_the_errors_of_the_thesis() {
-    let errors = warped_errors(
-        CYLINDER,
-        &["grid.resolution=64"],
-        &[64.0, 128.0, 256.0, 512.0].map(f64::recip),
-    );
+    let errors = warped_errors(&cylinder(64.0), &[64.0, 128.0, 256.0, 512.0].map(f64::recip));
     errors
         .into_iter()
         .zip([3.13e-2, 7.46e-3, 1.50e-3])
@@ -345,7 +344,6 @@ const SPECKLE: &str = r#"kind = "maxwell"
     correlation = { speckle = "ez", at = { x = 7 } }
     before = { flux = { x = -1 } }
     after = { flux = { x = 7 } }"#;
-const FULL: [&str; 1] = ["parameters={ L = 30, h = 10, N = 750 }"];
 
 #[test]
 fn mx15_a_speckle_pattern_decorrelates_with_frequency_and_keeps_the_flux() {
@@ -366,7 +364,12 @@ fn mx15_a_speckle_pattern_decorrelates_with_frequency_and_keeps_the_flux() {
 
 #[test]
 fn mx15_the_full_sample_has_4498307_unknowns_and_400_of_its_vectors_are_refused() {
-    let full = [FULL[0], "grid.resolution=64", "medium.smoothing=none", "time.end=500"];
+    let full = [
+        "parameters={ L = 30, h = 10, N = 750 }",
+        "grid.resolution=64",
+        "medium.smoothing=none",
+        "time.end=500",
+    ];
     let scenario = full
         .iter()
         .fold(Scenario::from_text("case", SPECKLE), |scenario, change| {
@@ -400,8 +403,25 @@ fn mx15_the_full_sample_has_4498307_unknowns_and_400_of_its_vectors_are_refused(
 #[test]
 #[ignore = "slow"]
 fn mx15_the_trapezoidal_rule_needs_short_steps_in_the_full_sample() {
-    let errors =
-        warped_errors(SPECKLE, &FULL, &[64.0, 128.0, 512.0, 1024.0, 2048.0].map(f64::recip));
+    let layer = Wall::pml(1.0, Some(20.0));
+    let axes = [Axis::new(-3.0, 33.0).walls(layer, layer), Axis::new(0.0, 10.0)];
+    let grid = Grid::new(&axes, 16.0, Polarization::Tm).unwrap().with_auxiliary_layers().unwrap();
+    let centres =
+        Shape::scatter(750, [&[0.0, 0.2], &[30.0, 9.8]], 0.25, &mut Lehmer::new(1).unwrap())
+            .unwrap();
+    let medium = Maxwell::builder(&grid)
+        .medium(Material::dielectric(2.25))
+        .smoothing(Smoothing::Heat { resolution: 256.0, sweeps: 200 });
+    let sample = centres.iter().fold(medium, |sample, centre| {
+        sample.shape(Shape::sphere(centre, 0.1).unwrap(), Material::dielectric(1.0))
+    });
+    let current = Current::new(Component::Ez, Region::plane(0, -2.0))
+        .profile(|[_, y, _]| y.min(10.0 - y).min(1.0).into());
+    let problem = sample.source([current], Wave::sine(1.0).unwrap()).build().unwrap();
+    let errors = warped_errors(
+        &Unknowns::new(&problem).unwrap(),
+        &[64.0, 128.0, 512.0, 1024.0, 2048.0].map(f64::recip),
+    );
     errors
         .into_iter()
         .zip([0.363, 0.0927, 5.41e-3, 1.08e-3])
