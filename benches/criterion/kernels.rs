@@ -3,7 +3,7 @@
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use propagant::formula::{Evaluator, Formula, Input, Scope};
-use propagant::grid::{Action, Fourier, reference};
+use propagant::grid::{Action, Sweeper, reference};
 use propagant::prelude::*;
 
 fn grid(shape: &[usize]) -> Grid {
@@ -50,13 +50,13 @@ fn strang_steps(criterion: &mut Criterion) {
 
 fn sweeps(criterion: &mut Criterion) {
     let grid = grid(&[512, 512]);
-    let (mut fourier, mut psi) = (Fourier::new(&grid, 1, 0), grid.tabulate(packet));
+    let (mut sweeper, mut psi) = (Sweeper::new(&grid, 1, 0), grid.tabulate(packet));
     let mut group = criterion.benchmark_group("sweep");
     group.throughput(Throughput::Elements(psi.len() as u64));
     for axis in 0..2 {
-        let multiplier = fourier.multiplier(axis);
+        let multiplier = sweeper.multiplier(axis);
         group.bench_function(format!("fused, axis {axis}"), |bencher| {
-            bencher.iter(|| fourier.sweep(axis, [Some(Action::Multiply(&multiplier))], &mut psi));
+            bencher.iter(|| sweeper.sweep(axis, [Some(Action::Multiply(&multiplier))], &mut psi));
         });
         group.bench_function(format!("reference, axis {axis}"), |bencher| {
             bencher.iter(|| reference::multiply(&grid, axis, |_| Complex64::ONE, &mut psi));

@@ -17,13 +17,14 @@ pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + S
 pub struct Workload {
     /// Its name, here and in the peers' output.
     pub name: &'static str,
-    /// The script under `peers/` that times the other tools.
-    pub script: &'static str,
-    /// The peer that the target refers to, and how many times faster than it we aim to be.
+    /// The script under `peers/` that times the other tools, unless it is held against another workload.
+    pub script: Option<&'static str>,
+    /// The peer or the workload that the target refers to, and how many times faster than it we aim to be.
     pub target: (&'static str, f64),
-    /// `⟨ψ(start)|ψ(end)⟩` or the sum of `Ez²` along the centre line as the peers find it, and how closely it must be met.
+    /// `⟨ψ(start)|ψ(end)⟩`, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
     pub checksum: (Complex64, f64),
     scenario: &'static str,
+    changes: &'static [&'static str],
     /// Writes the files that the scenario reads. Such a workload runs to a tolerance, which is that of its checksum.
     files: Option<fn(&Path) -> Result<()>>,
 }
@@ -32,7 +33,8 @@ pub struct Workload {
 pub const WORKLOADS: &[Workload] = &[
     Workload {
         name: "w1-2d",
-        script: "w1_split_operator.py",
+        script: Some("w1_split_operator.py"),
+        changes: &[],
         target: ("pyfftw", 2.0),
         checksum: (Complex64::new(-0.092379856109, -0.037687563242), 1e-11),
         scenario: include_str!("../workloads/w1-2d.toml"),
@@ -40,7 +42,8 @@ pub const WORKLOADS: &[Workload] = &[
     },
     Workload {
         name: "w1-3d",
-        script: "w1_split_operator.py",
+        script: Some("w1_split_operator.py"),
+        changes: &[],
         target: ("pyfftw", 2.5),
         checksum: (Complex64::new(-0.029439914460, -0.805266336972), 1e-11),
         scenario: include_str!("../workloads/w1-3d.toml"),
@@ -48,7 +51,8 @@ pub const WORKLOADS: &[Workload] = &[
     },
     Workload {
         name: "w2",
-        script: "w2_expm.py",
+        script: Some("w2_expm.py"),
+        changes: &[],
         target: ("quspin-expm", 2.5),
         checksum: (Complex64::new(-0.002377412781, -0.001338145899), 1e-10),
         scenario: include_str!("../workloads/w2.toml"),
@@ -56,7 +60,8 @@ pub const WORKLOADS: &[Workload] = &[
     },
     Workload {
         name: "w3-atom",
-        script: "w3_driven.py",
+        script: Some("w3_driven.py"),
+        changes: &[],
         target: ("scipy-dop853", 2.5),
         checksum: (Complex64::new(-0.89372679951, -0.17872340080), 1e-9),
         scenario: include_str!("../workloads/w3-atom.toml"),
@@ -64,7 +69,8 @@ pub const WORKLOADS: &[Workload] = &[
     },
     Workload {
         name: "w3-transmon",
-        script: "w3_driven.py",
+        script: Some("w3_driven.py"),
+        changes: &[],
         target: ("qutip-vern9", 8.0),
         checksum: (Complex64::new(0.00191733391, 0.07331028941), 1e-9),
         scenario: include_str!("../workloads/w3-transmon.toml"),
@@ -74,14 +80,66 @@ pub const WORKLOADS: &[Workload] = &[
     yee("w4-3d", include_str!("../workloads/w4-3d.toml"), 4.0, (1.07212927100e-6, 1e-10)),
     // The layers differ from Meep's.
     yee("w4-3d-pml", include_str!("../workloads/w4-3d-pml.toml"), 5.0, (6.90913e-7, 1e-4)),
-    // The monitor may cost 30 %. Meep runs without it.
-    yee(
-        "w4-3d-flux",
-        concat!(include_str!("../workloads/w4-3d.toml"), include_str!("../workloads/flux.toml")),
-        3.1,
-        (1.07212927100e-6, 1e-10),
-    ),
+    // The monitor may cost 30 %.
+    Workload {
+        script: None,
+        target: ("w4-3d", 0.77),
+        ..yee(
+            "w4-3d-flux",
+            concat!(
+                include_str!("../workloads/w4-3d.toml"),
+                include_str!("../workloads/flux.toml")
+            ),
+            0.0,
+            (1.07212927100e-6, 1e-10),
+        )
+    },
+    CAYLEY,
+    Workload {
+        name: "w5-fourier",
+        target: ("w5-fourier", 1.0),
+        checksum: (Complex64::new(0.864736180330, -0.470856246236), 1e-11),
+        changes: &["grid.x.basis=", "grid.y.basis=", "grid.z.basis=", "method.name=split-strang"],
+        ..CAYLEY
+    },
+    // Ten times the points, for a fifth of the steps. It may take a quarter more than in proportion.
+    Workload {
+        name: "w5-cayley-large",
+        target: ("w5-cayley", 0.4),
+        checksum: (Complex64::new(0.994385408110, -0.099742949791), 1e-11),
+        changes: &["parameters.n=276", "time={ end = 0.04, steps = 8 }"],
+        ..CAYLEY
+    },
+    LEVELS,
+    // 10.5 times the points. With their logarithm and a quarter more, it may take 15.5 times as long.
+    Workload {
+        name: "w5-levels-large",
+        script: None,
+        target: ("w5-levels", 0.064),
+        changes: &["parameters.n=140"],
+        ..LEVELS
+    },
 ];
+
+const CAYLEY: Workload = Workload {
+    name: "w5-cayley",
+    script: None,
+    target: ("w5-fourier", 1.0),
+    checksum: (Complex64::new(0.864913334830, -0.470508403030), 1e-11),
+    scenario: include_str!("../workloads/w5-cayley.toml"),
+    changes: &[],
+    files: None,
+};
+
+const LEVELS: Workload = Workload {
+    name: "w5-levels",
+    script: Some("w5_levels.py"),
+    target: ("scipy-lobpcg", 5.0),
+    checksum: (Complex64::new(38.3871747115, 0.0), 1e-9),
+    scenario: include_str!("../workloads/w5-levels.toml"),
+    changes: &[],
+    files: None,
+};
 
 const fn yee(
     name: &'static str,
@@ -92,7 +150,8 @@ const fn yee(
     let checksum = (Complex64::new(checksum, 0.0), share * checksum);
     Workload {
         name,
-        script: "w4_yee.py",
+        script: Some("w4_yee.py"),
+        changes: &[],
         target: ("meep", target),
         checksum,
         scenario,
@@ -119,7 +178,13 @@ impl Workload {
     pub fn scenario(&self, folder: &Path) -> Result<Scenario> {
         let path = folder.join(format!("{}.toml", self.name));
         std::fs::create_dir_all(folder)?;
-        std::fs::write(&path, self.scenario)?;
+        let changed = self
+            .changes
+            .iter()
+            .try_fold(Scenario::from_text(self.name, self.scenario), |scenario, change| {
+                scenario.set(change)
+            })?;
+        std::fs::write(&path, changed.text())?;
         self.files.map(|write| write(folder)).transpose()?;
         Ok(Scenario::read(path)?)
     }
@@ -171,6 +236,22 @@ fn checksum(record: &Record) -> Option<Complex64> {
         record.results.iter().find(|(name, _)| name == "autocorrelation")
     {
         return Some(*value);
+    }
+    if let Some((_, Value::List(levels))) =
+        record.results.iter().find(|(name, _)| name == "energies")
+    {
+        return levels
+            .iter()
+            .map(
+                |level| {
+                    if let Value::Real(energy) = level {
+                        Some(Complex64::from(energy))
+                    } else {
+                        None
+                    }
+                },
+            )
+            .sum();
     }
     let ez = record.arrays.iter().find(|array| array.name == "ez")?;
     let (Entries::Real(values), cells) = (&ez.entries, ez.shape[0] - 1) else { return None };

@@ -185,6 +185,50 @@ fn a_soliton_has_the_errors_of_orders_two_and_six() {
     }
 }
 
+/// GS-17. Becerril et al. (2008) have the peak near t = 35; the other values were computed independently.
+#[test]
+fn two_solitons_collide_and_keep_their_energy() {
+    let text = "kind = 'schrodinger'
+        grid.x = { min = -20, max = 20, points = 512 }
+        hamiltonian.nonlinearity = -1
+        initial.psi = '2*sech(2*(x + 5))*exp(0.1*i*(x + 5))'
+        time.end = 2";
+    let exact =
+        |x: f64| Complex64::from_polar(2.0 / (2.0 * (x + 4.8)).cosh(), 0.1 * (x + 5.0) + 3.99);
+    for (composition, steps, expected) in [
+        ("strang", 200, 2.483e-3),
+        ("strang", 400, 6.212e-4),
+        ("suzuki4", 200, 5.16e-7),
+        ("suzuki4", 400, 3.24e-8),
+    ] {
+        assert_near(
+            distance_from(&stepped(text, &[], composition, steps), (-20.0, 40.0 / 512.0), exact),
+            expected,
+            0.05,
+        );
+    }
+    let pair = [
+        "initial.psi=2*sech(2*(x + 5))*exp(0.1*i*x) + 2*sech(2*(x - 5))*exp(-0.1*i*x)",
+        "time={ end = 60, step = 0.005, samples = 12001 }",
+        "method.name=suzuki4",
+        "observe.centre=(x == 0)*512/40",
+    ];
+    let record = run(text, &pair);
+    let (energies, centre) = (column(&record, "energy"), column(&record, "centre"));
+    assert_result(&record, "norm2", &[8.00000055], 1e-8);
+    assert!(
+        (energies[0] + 5.2933345).abs() < 1e-7 && (energies[12000] - energies[0]).abs() < 1e-8,
+        "{energies:?}"
+    );
+    let peak = (0..centre.len()).max_by(|&a, &b| centre[a].total_cmp(&centre[b])).unwrap();
+    assert!(
+        (centre[peak] - 16.0).abs() < 1e-3 && (record.times[peak] - 35.015).abs() <= 0.01,
+        "{} {}",
+        centre[peak],
+        record.times[peak]
+    );
+}
+
 #[test]
 fn the_estimate_is_honest_for_each_way_of_choosing_the_step() {
     let exact = |x: f64| Complex64::cis(x) / (x - 2.0).cosh();

@@ -54,9 +54,12 @@ pub fn run(options: &Options) -> Result<()> {
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.into()).build()?;
     for workload in chosen {
-        let timing = pool.install(|| {
-            workload.measure(&crate::workspace().join("target/workloads"), options.repeat)
-        })?;
+        let measure = |workload: &Workload| {
+            pool.install(|| {
+                workload.measure(&crate::workspace().join("target/workloads"), options.repeat)
+            })
+        };
+        let timing = measure(workload)?;
         let seconds = timing.solve.as_secs_f64();
         let line = json!({
             "workload": workload.name, "peer": "propagant", "threads": options.threads, "seconds": seconds,
@@ -64,22 +67,40 @@ pub fn run(options: &Options) -> Result<()> {
             "seconds_with_outputs": timing.whole.as_secs_f64(), "simd": propagant::simd::name(propagant::simd::arch()),
         });
         println!("{line}");
-        if options.peers {
-            compare(workload, seconds, Command::new(&python), options)?;
+        if let Some(script) = workload.script.filter(|_| options.peers) {
+            compare(workload, script, seconds, Command::new(&python), options)?;
+        } else if let Some(other) = WORKLOADS
+            .iter()
+            .find(|other| other.name == workload.target.0 && other.name != workload.name)
+        {
+            announce(workload, other.name, measure(other)?.solve.as_secs_f64() / seconds, options);
         }
     }
     Ok(())
 }
 
+fn announce(workload: &Workload, other: &str, ratio: f64, options: &Options) {
+    let (rival, target) = workload.target;
+    let verdict = if other == rival {
+        format!(" (target {target}: {})", if ratio >= target { "met" } else { "short" })
+    } else {
+        String::new()
+    };
+    eprintln!(
+        "{} on {} thread(s): {ratio:.3} times as fast as {other}{verdict}",
+        workload.name, options.threads
+    );
+}
+
 /// Prints each peer's line with its `ratio`: its time over ours.
 fn compare(
     workload: &Workload,
+    script: &str,
     seconds: f64,
     mut python: Command,
     options: &Options,
 ) -> Result<()> {
-    let (rival, target) = workload.target;
-    python.arg("-B").arg(crate::workspace().join("benches/peers").join(workload.script));
+    python.arg("-B").arg(crate::workspace().join("benches/peers").join(script));
     python.args([
         "--case",
         workload.name,
@@ -89,7 +110,7 @@ fn compare(
         &options.repeat.to_string(),
     ]);
     if options.target_only {
-        python.args(["--peer", rival]);
+        python.args(["--peer", workload.target.0]);
     }
     let output = python.stderr(Stdio::inherit()).output()?;
     for line in String::from_utf8(output.stdout)?.lines() {
@@ -97,16 +118,7 @@ fn compare(
         let ratio = line["seconds"].as_f64().ok_or("a peer gave no time")? / seconds;
         line["ratio"] = json!((ratio * 100.0).round() / 100.0);
         println!("{line}");
-        let peer = line["peer"].as_str().unwrap_or_default();
-        let verdict = if peer == rival {
-            format!(" (target {target}: {})", if ratio >= target { "met" } else { "short" })
-        } else {
-            String::new()
-        };
-        eprintln!(
-            "{} on {} thread(s): {ratio:.2} times as fast as {peer}{verdict}",
-            workload.name, options.threads
-        );
+        announce(workload, line["peer"].as_str().unwrap_or_default(), ratio, options);
     }
     if output.status.success() {
         Ok(())

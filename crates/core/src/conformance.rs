@@ -161,8 +161,9 @@ impl<'a, U: State> Suite<'a, U> {
     ) -> Result<Vec<(u64, f64)>> {
         let mut runs = Vec::new();
         let counts = std::iter::successors(Some(1u64), |&steps| Some(steps + steps.div_ceil(4)));
-        let fewest =
-            stepper.step_limit().map_or(0.0, |limit| 1.01 * self.span.duration().abs() / limit);
+        let fewest = stepper
+            .step_limit(self.span, f64::INFINITY)
+            .map_or(0.0, |limit| 1.01 * self.span.duration().abs() / limit);
         for steps in counts
             .skip_while(|&steps| steps as f64 <= fewest)
             .take_while(|&steps| steps <= MOST_STEPS)

@@ -128,6 +128,28 @@ impl<'a, U: State> Driver<'a, U> {
         ))
     }
 
+    /// Refuses fixed steps that are not below the stepper's limit of stability, as a run would.
+    pub fn require_stable<S: Stepper<State = U> + ?Sized>(
+        stepper: &mut S,
+        schedule: &Schedule,
+    ) -> Result<()> {
+        let Some(step) = schedule.longest_step() else { return Ok(()) };
+        match stepper.step_limit(schedule.span(), step) {
+            Some(limit) if step >= limit => {
+                let value = format!(
+                    "{}: here the method is stable only below {}",
+                    step as f32, limit as f32
+                );
+                Err(Error::invalid(
+                    "step",
+                    value,
+                    "take a shorter step or leave it out, or use a method that is stable at any",
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn pass<S: Stepper<State = U> + ?Sized>(
         &mut self,
         stepper: &mut S,
@@ -140,6 +162,7 @@ impl<'a, U: State> Driver<'a, U> {
             return Err(Error::not_finite("the initial state", format!("t = {}", span.start)));
         }
         Self::require_direction(stepper, span)?;
+        Self::require_stable(stepper, schedule)?;
         self.pass += 1;
         if let Some(observer) = self.observer.as_mut().filter(|_| observed) {
             observer.begin();

@@ -42,6 +42,11 @@ pub trait Generator<S: Scalar>: Operator<S> {
     /// Sets `G̃ = G(u, t)`.
     fn freeze(&mut self, t: f64, u: &[S]) -> Result<()>;
 
+    /// Sets `G̃` to the part of `G` that never changes, and tells whether it can.
+    fn freeze_static(&mut self) -> Result<bool> {
+        Ok(self.character() == Character { driven: false, nonlinear: false, ..self.character() })
+    }
+
     /// `out ← (G(u, t) - G̃) u + s(t)`. The parts of `G` that never change cost nothing here.
     fn difference(&mut self, t: f64, u: &[S], out: &mut [S]) -> Result<()>;
 

@@ -51,6 +51,8 @@ pub enum Need {
     Hermitian,
     /// A generator that repeats in time.
     Periodic,
+    /// The regime that it approximates: a slow, a fast or a weak drive. No step makes it exact.
+    Regime,
 }
 
 impl fmt::Display for Need {
@@ -65,6 +67,7 @@ impl fmt::Display for Need {
             Self::Homogeneous => "an equation without a source",
             Self::Hermitian => "a Hermitian operator",
             Self::Periodic => "a periodic drive",
+            Self::Regime => "its regime to hold",
         })
     }
 }

@@ -127,6 +127,9 @@ pub trait Operator<S: Scalar> {
         }
     }
 
+    /// Replaces `x` by a cheap likeness of `(1 - cA)⁻¹x`, for implicit methods. It must be linear.
+    fn precondition(&mut self, _c: S, _x: &mut [S]) {}
+
     /// Whether it is Hermitian, skew or neither.
     fn structure(&self) -> Structure {
         Structure::General

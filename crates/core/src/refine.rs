@@ -71,8 +71,8 @@ impl<U: State> Driver<'_, U> {
         }
         let nominal = f64::from(stepper.order().unwrap_or(4));
         let least_factor = 4f64.powf(1.0 / nominal).max(1.3);
-        let mut schedule =
-            schedule.limited(stepper.step_limit().map_or(f64::INFINITY, |limit| 0.9 * limit));
+        let limit = stepper.step_limit(schedule.span(), f64::INFINITY);
+        let mut schedule = schedule.limited(limit.map_or(f64::INFINITY, |limit| 0.9 * limit));
         let (mut state, mut previous) = (initial.clone(), initial.clone());
         let (mut coarse, mut earlier): (Option<f64>, Option<Gap>) = (None, None);
         let (work_before, mut elapsed) = (stepper.work(), Default::default());

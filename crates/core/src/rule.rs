@@ -54,6 +54,16 @@ pub trait Rule<S: Scalar> {
         false
     }
 
+    /// See [`Stepper::step_limit`].
+    fn step_limit(
+        &mut self,
+        _context: &mut Context<'_, S>,
+        _span: Span,
+        _step: f64,
+    ) -> Option<f64> {
+        None
+    }
+
     /// Prepares for a new run, whose span the context now has.
     fn begin(&mut self, _context: &mut Context<'_, S>) -> Result<()> {
         Ok(())
@@ -178,6 +188,10 @@ impl<S: Scalar, R: Rule<S> + ?Sized> Stepper for Solver<'_, S, R> {
 
     fn is_adaptive(&self) -> bool {
         self.rule.is_adaptive()
+    }
+
+    fn step_limit(&mut self, span: Span, step: f64) -> Option<f64> {
+        self.rule.step_limit(&mut self.context, span, step)
     }
 
     fn set_tolerance(&mut self, tolerance: f64) {

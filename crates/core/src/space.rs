@@ -74,6 +74,15 @@ impl Space {
         self.dimension
     }
 
+    /// The weight of the entry at `index`.
+    #[inline]
+    pub fn weight(&self, index: usize) -> f64 {
+        match &self.weights {
+            Weights::Uniform(weight) => *weight,
+            Weights::Each(weights) => weights[index],
+        }
+    }
+
     /// `⟨x|y⟩`, conjugate-linear in `x`.
     pub fn dot<S: Scalar>(&self, x: &[S], y: &[S]) -> S {
         self.total(match &self.weights {

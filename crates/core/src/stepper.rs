@@ -54,8 +54,9 @@ pub trait Stepper {
         true
     }
 
-    /// The length of step from which on it is unstable, if it knows one. A search for the step stays below it.
-    fn step_limit(&self) -> Option<f64> {
+    /// The length of step from which on it is unstable during `span`, if it knows one. A search for the step stays
+    /// below it. It need be sharp only where `step` comes near it.
+    fn step_limit(&mut self, _span: Span, _step: f64) -> Option<f64> {
         None
     }
 
@@ -122,8 +123,8 @@ impl<T: Stepper + ?Sized> Stepper for Box<T> {
         (**self).runs_backwards()
     }
 
-    fn step_limit(&self) -> Option<f64> {
-        (**self).step_limit()
+    fn step_limit(&mut self, span: Span, step: f64) -> Option<f64> {
+        (**self).step_limit(span, step)
     }
 
     fn is_adaptive(&self) -> bool {

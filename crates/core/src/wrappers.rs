@@ -26,6 +26,10 @@ macro_rules! forward_operator {
             $inner.apply_adjoint(alpha, x, beta, y)
         }
 
+        fn precondition(&mut $this, c: S, x: &mut [S]) {
+            $inner.precondition(c, x);
+        }
+
         fn structure(&$this) -> Structure {
             $inner.structure()
         }
@@ -101,6 +105,10 @@ impl<S: Scalar> Operator<S> for Counted<'_, S> {
         self.inner.apply_adjoint(alpha, x, beta, y)
     }
 
+    fn precondition(&mut self, c: S, x: &mut [S]) {
+        self.inner.precondition(c, x);
+    }
+
     fn structure(&self) -> Structure {
         self.inner.structure()
     }
@@ -115,6 +123,10 @@ macro_rules! forward_time {
     ($this:ident => $inner:expr, $scalar:ty) => {
         fn freeze(&mut $this, t: f64, u: &[$scalar]) -> Result<()> {
             $inner.freeze(t, u)
+        }
+
+        fn freeze_static(&mut $this) -> Result<bool> {
+            $inner.freeze_static()
         }
 
         fn breakpoints(&$this, span: Span) -> Vec<f64> {
@@ -217,6 +229,10 @@ impl<G: Generator<Complex64>> Operator<Complex64> for ImaginaryTime<G> {
         y: &mut [Complex64],
     ) -> Result<()> {
         self.0.apply_adjoint(-alpha * TURN, x, beta, y)
+    }
+
+    fn precondition(&mut self, c: Complex64, x: &mut [Complex64]) {
+        self.0.precondition(c * TURN, x);
     }
 
     fn structure(&self) -> Structure {

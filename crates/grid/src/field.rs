@@ -165,6 +165,28 @@ impl Field {
         of_signals.chain(self.functions().flat_map(|function| function.landmarks(span))).collect()
     }
 
+    /// Its values at the time `t` on a grid of this many `points`.
+    pub fn values(&self, t: f64, points: usize) -> Result<Vec<f64>> {
+        let (mut snapshot, mut values) = (self.snapshot(), vec![0.0; points]);
+        snapshot.set(t, None)?;
+        snapshot.read(0, &mut values);
+        Ok(values)
+    }
+
+    /// Whether it is the same all along `axis` by its very form, or by its tables.
+    pub fn is_constant_along(&self, axis: usize) -> bool {
+        self.terms.iter().all(|term| match &term.profile {
+            Profile::Uniform(_) => true,
+            Profile::Table { grid, values, .. } => {
+                let stride = grid.stride(axis);
+                values
+                    .chunks(stride * grid.axes()[axis].points())
+                    .all(|slab| slab[stride..] == slab[..slab.len() - stride])
+            }
+            Profile::Unsteady { .. } => false,
+        })
+    }
+
     /// Room for its values at one time, which are zero until [`Snapshot::set`] is called.
     pub fn snapshot(&self) -> Snapshot {
         let buffer = |term: &Term| match &term.profile {
@@ -247,6 +269,19 @@ impl Snapshot {
         Ok(())
     }
 
+    /// Shows only the terms that do not depend on time.
+    pub fn set_static(&mut self) {
+        self.offset = 0.0;
+        for (term, weight) in self.field.terms.iter().zip(&mut self.weights) {
+            *weight = f64::from(
+                term.signals.is_empty() && !matches!(term.profile, Profile::Unsteady { .. }),
+            );
+            if let Profile::Uniform(value) = term.profile {
+                self.offset += *weight * value;
+            }
+        }
+    }
+
     /// The field that it shows.
     pub fn field(&self) -> &Field {
         &self.field
@@ -269,6 +304,11 @@ impl Snapshot {
             let (low, high) = extremes(&[weight * low, weight * high]);
             (sum.0 + low, sum.1 + high)
         })
+    }
+
+    /// Its value at one point.
+    pub fn at(&self, point: usize) -> f64 {
+        self.tables().fold(self.offset, |sum, (weight, table)| sum + weight * table[point])
     }
 
     /// Writes its values at the points from `start` on, in storage order.

@@ -2,7 +2,7 @@
 
 use propagant_core::{Complex64, kernels, simd};
 use propagant_grid::{
-    Action, Axis, Block, Field, Fourier, Grid, Nodes, Pointwise, Snapshot, reference,
+    Action, Axis, Block, Field, Grid, Nodes, Operation, Snapshot, Sweeper, reference,
 };
 use proptest::prelude::*;
 
@@ -21,7 +21,7 @@ fn factor(k: f64) -> Complex64 {
 /// Multiplies every component by a real field.
 struct Scale(Snapshot);
 
-impl Pointwise for Scale {
+impl Operation for Scale {
     fn apply(&self, mut block: Block<'_>) {
         let values = block.spare.each().next().unwrap();
         self.0.gather(block.window, values);
@@ -53,21 +53,21 @@ fn compare_with_reference(shape: &[usize], components: usize) {
         reference::multiply(&grid, axis, factor, &mut twice);
         for arch in simd::supported() {
             let case = format!("{shape:?}, axis {axis}, {}", simd::name(arch));
-            let mut fourier = Fourier::with_arch(&grid, components, 1, arch);
-            let mut multiplier = fourier.multiplier(axis);
+            let mut sweeper = Sweeper::with_arch(&grid, components, 1, arch);
+            let mut multiplier = sweeper.multiplier(axis);
             multiplier.set(factor);
 
             let mut state = start.clone();
             let multiply = Some(Action::Multiply(&multiplier));
-            fourier.sweep(
+            sweeper.sweep(
                 axis,
-                [multiply, None, Some(Action::Pointwise(&scale)), multiply],
+                [multiply, None, Some(Action::Operate(&scale)), multiply],
                 &mut state,
             );
             assert_close(&state, &twice, &case);
 
             let mut sum = start.clone();
-            fourier.accumulate(&multiplier, &start, &mut sum);
+            sweeper.accumulate(axis, Action::Multiply(&multiplier), &start, &mut sum);
             assert_close(
                 &sum,
                 &once.iter().zip(&start).map(|(a, b)| a + b).collect::<Vec<_>>(),
@@ -75,7 +75,7 @@ fn compare_with_reference(shape: &[usize], components: usize) {
             );
 
             // Parseval's theorem.
-            let modes = fourier.spectrum(axis, &start).into_iter().enumerate();
+            let modes = sweeper.spectrum(axis, &start).into_iter().enumerate();
             let mean: Complex64 =
                 modes.map(|(mode, share)| factor(grid.axes()[axis].wavenumber(mode)) * share).sum();
             let space = grid.space(components);
@@ -101,13 +101,13 @@ fn the_result_does_not_depend_on_the_number_of_threads() {
     let run = |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let grid = grid(&[30, 28, 40]);
-            let (mut fourier, mut state) = (Fourier::new(&grid, 1, 0), noise(grid.points()));
+            let (mut sweeper, mut state) = (Sweeper::new(&grid, 1, 0), noise(grid.points()));
             for axis in 0..3 {
-                let mut multiplier = fourier.multiplier(axis);
+                let mut multiplier = sweeper.multiplier(axis);
                 multiplier.set_chirp(0.1);
-                fourier.sweep(axis, [Some(Action::Multiply(&multiplier))], &mut state);
+                sweeper.sweep(axis, [Some(Action::Multiply(&multiplier))], &mut state);
             }
-            (fourier.spectrum(1, &state), state)
+            (sweeper.spectrum(1, &state), state)
         })
     };
     assert!(run(1) == run(2) && run(1) == run(5));

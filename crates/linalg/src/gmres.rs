@@ -1,6 +1,6 @@
 //! Linear systems in a Krylov space.
 
-use propagant_core::{Operator, Scalar};
+use propagant_core::{Error, Operator, Result, Scalar, Space, State, Vector, kernels};
 
 use crate::KrylovSpace;
 
@@ -58,4 +58,96 @@ pub fn gmres<S: Scalar>(
     w.iter_mut().for_each(|w| *w *= basis.start_norm());
     basis.combine(&w, x);
     residual
+}
+
+/// Solves `(1 - cA)x = b` by restarted GMRES, with the operator's own [preconditioner](Operator::precondition).
+pub struct ImplicitSolver<S> {
+    basis: KrylovSpace<S>,
+    /// The residual, a correction, and room for a preconditioned vector.
+    vectors: [Vector<S>; 3],
+}
+
+impl<S: Scalar> ImplicitSolver<S> {
+    /// The vectors that it keeps.
+    pub const VECTORS: usize = Self::CYCLE + 4;
+    const CYCLE: usize = 24;
+    const MOST_ITERATIONS: u64 = 50_000;
+
+    /// Room for vectors of `space`.
+    pub fn new(space: &Space) -> Self {
+        Self {
+            basis: KrylovSpace::new(space, Self::CYCLE),
+            vectors: [(); 3].map(|()| Vector::zeros(space)),
+        }
+    }
+
+    /// Improves the guess `x` until only rounding is left of the residual, and returns the iterations.
+    /// A failure is reported at this `time`.
+    pub fn solve(
+        &mut self,
+        operator: &mut dyn Operator<S>,
+        c: S,
+        b: &[S],
+        x: &mut [S],
+        time: f64,
+    ) -> Result<u64> {
+        let ([residual, correction, room], size) = (&mut self.vectors, operator.space().norm(b));
+        let (mut iterations, mut last) = (0, f64::INFINITY);
+        loop {
+            kernels::combine(Some(b), [(-S::ONE, &*x)].into_iter(), residual);
+            operator.apply(c, x, S::ONE, residual);
+            let left = residual.norm();
+            if left <= 4.0 * f64::EPSILON * size {
+                return Ok(iterations);
+            }
+            if left > 0.5 * last || left.is_nan() {
+                let rounding = 16.0
+                    * f64::EPSILON
+                    * (4.0 + c.modulus() * operator.bounds().map_or(1e3, |bounds| bounds.reach()));
+                if left <= rounding * size {
+                    return Ok(iterations);
+                }
+                if left > 0.9999 * last || left.is_nan() || iterations > Self::MOST_ITERATIONS {
+                    return Err(Error::not_converged(
+                        "the implicit solve",
+                        time,
+                        left / size,
+                        iterations,
+                        "take shorter steps",
+                    ));
+                }
+            }
+            let mut system = Preconditioned { operator: &mut *operator, c, room };
+            gmres(
+                &mut self.basis,
+                &mut system,
+                (S::ZERO, S::ONE),
+                residual,
+                2.0 * f64::EPSILON * size / left,
+                correction,
+            );
+            operator.precondition(c, correction);
+            kernels::axpy(S::ONE, correction, x);
+            (iterations, last) = (iterations + self.basis.size() as u64, left);
+        }
+    }
+}
+
+struct Preconditioned<'a, S> {
+    operator: &'a mut dyn Operator<S>,
+    c: S,
+    room: &'a mut Vector<S>,
+}
+
+impl<S: Scalar> Operator<S> for Preconditioned<'_, S> {
+    fn space(&self) -> &Space {
+        self.operator.space()
+    }
+
+    fn apply(&mut self, alpha: S, x: &[S], beta: S, y: &mut [S]) {
+        self.room.copy_from_slice(x);
+        self.operator.precondition(self.c, self.room);
+        self.operator.apply(-self.c * alpha, self.room, beta, y);
+        kernels::axpy(alpha, self.room, y);
+    }
 }

@@ -226,14 +226,25 @@ pub fn orthogonalize<S: Scalar>(
     (before, after)
 }
 
-/// Bounds for a Hermitian or skew operator that knows none, from 30 Lanczos steps.
+/// Bounds for a Hermitian or skew operator that knows none, from 30 Lanczos steps and a margin of 5 %.
 ///
-/// Ritz values lie inside the spectrum, so a margin is added. The bounds are then very likely but not
+/// Ritz values lie inside the spectrum, which is why there is a margin. The bounds are then very likely but not
 /// certain to hold, and a method must watch them. It is `None` for a general operator, or for one
 /// that is not finite. It keeps two vectors, and no basis.
 pub fn estimate_bounds<S: Scalar>(operator: &mut dyn Operator<S>) -> Option<Bounds> {
-    const STEPS: usize = 30;
-    const MARGIN: f64 = 0.05;
+    ritz_bounds(operator, 30, 0.05)
+}
+
+/// The same as [`estimate_bounds`] from 80 steps and a margin of 0.3 %, for limits of stability.
+pub fn sharp_bounds<S: Scalar>(operator: &mut dyn Operator<S>) -> Option<Bounds> {
+    ritz_bounds(operator, 80, 0.003)
+}
+
+fn ritz_bounds<S: Scalar>(
+    operator: &mut dyn Operator<S>,
+    steps: usize,
+    margin: f64,
+) -> Option<Bounds> {
     let (space, skew) = (operator.space().clone(), operator.structure() == Structure::Skew);
     if operator.structure() == Structure::General {
         return None;
@@ -242,7 +253,7 @@ pub fn estimate_bounds<S: Scalar>(operator: &mut dyn Operator<S>) -> Option<Boun
         (irregular::<S>(space.dimension()), vec![S::ZERO; space.dimension()]);
     kernels::scale((1.0 / space.norm(&current)).into(), &mut current);
     let (mut rows, mut link): (Vec<(f64, f64)>, f64) = (Vec::new(), 0.0);
-    while rows.len() < STEPS && rows.last().is_none_or(|row| link > 1e-14 * (row.0.abs() + row.1)) {
+    while rows.len() < steps && rows.last().is_none_or(|row| link > 1e-14 * (row.0.abs() + row.1)) {
         operator.apply(S::ONE, &current, if skew { link } else { -link }.into(), &mut previous);
         let mean = space.dot(&current, &previous);
         kernels::axpy(-mean, &current, &mut previous);
@@ -265,6 +276,6 @@ pub fn estimate_bounds<S: Scalar>(operator: &mut dyn Operator<S>) -> Option<Boun
     let (low, high) = values
         .iter()
         .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value.re), high.max(value.re)));
-    let range = (low - MARGIN * (high - low), high + MARGIN * (high - low));
+    let range = (low - margin * (high - low), high + margin * (high - low));
     if skew { Bounds::new((0.0, 0.0), range) } else { Bounds::real(range.0, range.1) }.ok()
 }

@@ -18,12 +18,14 @@
 //! ```
 
 mod bands;
+mod block;
 mod closures;
 mod eigen;
 mod gmres;
 mod harmonics;
 mod krylov;
 pub mod lindblad;
+mod lobpcg;
 mod matrix;
 mod packed;
 mod phi;
@@ -36,9 +38,10 @@ mod system;
 
 pub use closures::{FnGenerator, FnOperator};
 pub use eigen::{hermitian_eigen, hessenberg_eigenvalues, unitary_eigen};
-pub use gmres::{gmres, solve_hessenberg};
+pub use gmres::{ImplicitSolver, gmres, solve_hessenberg};
 pub use harmonics::{Harmonic, harmonics};
-pub use krylov::{KrylovSpace, estimate_bounds, orthogonalize};
+pub use krylov::{KrylovSpace, estimate_bounds, orthogonalize, sharp_bounds};
+pub use lobpcg::{Eigenpairs, Eigenproblem, all_eigenpairs, lowest_eigenpairs};
 pub use matrix::Matrix;
 pub use phi::{phi, scaled_phi};
 pub use quadrature::{gauss_legendre, legendre};

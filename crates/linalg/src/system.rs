@@ -227,6 +227,11 @@ impl<S: Scalar> Generator<S> for System<S> {
             .try_for_each(|term| term.signal.at(t, self.piece).map(|value| term.frozen = value))
     }
 
+    fn freeze_static(&mut self) -> Result<bool> {
+        self.terms.iter_mut().for_each(|term| term.frozen = 0.0);
+        Ok(true)
+    }
+
     fn difference(&mut self, t: f64, u: &[S], out: &mut [S]) -> Result<()> {
         for term in &mut self.terms {
             term.change = term.signal.at(t, self.piece)? - term.frozen;

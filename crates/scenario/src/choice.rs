@@ -78,13 +78,13 @@ impl Choice {
     ) -> Result<BoxedStepper<'a, Vector<Complex64>>> {
         let id = format!("`{}`", self.method.id);
         let Some(integrator) = self.recipe.integrator() else {
-            let is_maxwell = matches!(self.recipe, Recipe::Maxwell(_));
             return Err(Error::unsuitable(
                 id,
-                if is_maxwell {
-                    "is for the kind `maxwell`"
-                } else {
-                    "needs a wave function on a grid"
+                match self.recipe {
+                    Recipe::Splitting(_) | Recipe::Composition(_) => {
+                        "needs a wave function on a grid".into()
+                    }
+                    _ => format!("is for the kind `{}`", self.recipe.family()),
                 },
                 "use `semi-global`, or leave the method open",
             ));

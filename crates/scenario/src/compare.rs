@@ -5,8 +5,7 @@ use std::time::{Duration, Instant};
 
 use propagant::composition::catalogue;
 use propagant::record::{Chart, Figure, Record};
-use propagant::schrodinger::Splitting;
-use propagant::{Outcome, Progress, Settings, State};
+use propagant::{Need, Outcome, Progress, Settings, State};
 
 use crate::choice::Choice;
 use crate::evolution::{Evolution, Problem};
@@ -40,6 +39,17 @@ pub struct Contender {
 }
 
 impl Comparison {
+    /// Drops the `contenders` that met no tolerance, and puts the others in order.
+    pub(crate) fn ranked(reference: (String, f64), mut contenders: Vec<Contender>) -> Self {
+        contenders.retain(|contender| !contender.runs.is_empty());
+        contenders.sort_by_key(|contender| {
+            (
+                std::cmp::Reverse(contender.runs.len()),
+                contender.runs.last().map(|run| run.1.elapsed),
+            )
+        });
+        Self { reference, contenders }
+    }
     /// The comparison as charts, for a report page.
     pub fn record(&self, title: &str, scenario: &str) -> Record {
         let chart = |title, label, work: fn(&Outcome) -> f64| {
@@ -120,17 +130,7 @@ impl<P: Problem> Evolution<P> {
                 runs,
             });
         }
-        contenders.retain(|contender| !contender.runs.is_empty());
-        contenders.sort_by_key(|contender| {
-            (
-                tolerances.len() - contender.runs.len(),
-                contender.runs.last().map(|run| run.1.elapsed),
-            )
-        });
-        Ok(Comparison {
-            reference: (judge.name(), outcome.error_estimate.unwrap_or(finest)),
-            contenders,
-        })
+        Ok(Comparison::ranked((judge.name(), outcome.error_estimate.unwrap_or(finest)), contenders))
     }
 
     /// The scenario's own method, and every other that can be planned with its default settings.
@@ -145,25 +145,24 @@ impl<P: Problem> Evolution<P> {
             ..self.choice.clone()
         };
         let methods = registry().iter().filter(|(method, recipe)| {
-            !matches!(recipe, Recipe::Composition(_)) && method.id != "chebyshev-imag"
+            !matches!(recipe, Recipe::Composition(_))
+                && method.id != "chebyshev-imag"
+                && !method.needs.contains(&Need::Regime)
         });
         let alone = methods.map(|(method, recipe)| Choice {
             method: *method,
             recipe: recipe.clone(),
             ..plain.clone()
         });
-        let schemes = catalogue()
-            .iter()
-            .map(|set| &set.1)
-            .filter(|scheme| self.problem.takes_splittings() && scheme.stages() > 1);
-        let composed = schemes.map(|scheme| {
-            let splitting = Splitting::for_scheme(scheme);
-            Choice {
+        let schemes = catalogue().iter().map(|set| &set.1).filter(|scheme| scheme.stages() > 1);
+        let composed = schemes.filter_map(|scheme| {
+            let splitting = self.problem.splitting(scheme)?;
+            Some(Choice {
                 method: splitting.method(),
                 recipe: Recipe::Splitting(splitting),
                 scheme: Some(scheme.clone()),
                 ..plain.clone()
-            }
+            })
         });
         let others = alone.chain(composed).filter(|choice| {
             choice.name() != self.choice.name() && self.problem.stepper(choice).is_ok()

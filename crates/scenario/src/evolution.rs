@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use propagant::composition::Scheme;
 use propagant::limits::Bytes;
 use propagant::record::Record;
-use propagant::{BoxedStepper, Driver, Error, Observer, Outcome, Schedule, Span, State};
+use propagant::schrodinger::Splitting;
+use propagant::{BoxedStepper, Driver, Error, Need, Observer, Outcome, Schedule, Span, State};
 
 use crate::choice::Choice;
 use crate::failure::{Failure, Result};
@@ -22,6 +23,9 @@ const BATCH_POINTS: f64 = 2e8;
 const SMALL: usize = 8192;
 /// An error above this gets a warning even where the user named no tolerance.
 const CRUDE: f64 = 1e-2;
+
+/// The share of its limit of stability that `sod` steps by, given neither a step nor a tolerance.
+const SOD_SHARE: f64 = 0.2;
 
 /// Watches a run, and writes down what it saw.
 pub trait Recorder<U>: Observer<U> {
@@ -40,8 +44,9 @@ pub trait Problem {
 
     fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, Self::State>>;
 
-    fn takes_splittings(&self) -> bool {
-        false
+    /// The step that `scheme` would compose, if the problem splits.
+    fn splitting(&self, _scheme: &Scheme) -> Option<Splitting> {
+        None
     }
 
     fn breakpoints(&self, span: Span) -> Vec<f64>;
@@ -91,11 +96,22 @@ impl<P: Problem> Evolution<P> {
     ) -> Result<Self> {
         let (breakpoints, landmarks) =
             (problem.breakpoints(timing.span), problem.landmarks(timing.span));
-        let evolution = Self { problem, timing, request, choice, memory, breakpoints, landmarks };
-        let stepper =
+        let mut evolution =
+            Self { problem, timing, request, choice, memory, breakpoints, landmarks };
+        let mut stepper =
             evolution.problem.stepper(&evolution.choice).map_err(|error| evolution.blame(error))?;
         let direction = Driver::require_direction(&*stepper, evolution.timing.span);
         direction.map_err(|error| Failure::from(error).at(evolution.timing.place.clone()))?;
+        let (timing, span) = (&evolution.timing, evolution.timing.span);
+        if timing.steps.is_some() {
+            let stable =
+                Driver::require_stable(&mut *stepper, &evolution.schedule(timing.samples)?);
+            stable.map_err(|error| Failure::from(error).at(timing.step_place.clone()))?;
+        } else if evolution.choice.method.id == "sod" && evolution.request.tolerance.is_none() {
+            let limit = stepper.step_limit(span, f64::INFINITY);
+            evolution.timing.steps = limit
+                .map(|limit| (span.duration().abs() / (SOD_SHARE * limit)).ceil().max(1.0) as u64);
+        }
         drop(stepper);
         Ok(evolution)
     }
@@ -209,7 +225,11 @@ impl<P: Recorded> Evolution<P> {
         record.outcome = outcome;
         recorder.finish(state, &mut record);
         record.add_findings(stepper.findings());
-        record.warnings.extend(self.warnings(&schedule, Some(&outcome)));
+        // Only a series can tell from its next term how far it is from the true solution.
+        if choice.method.needs.contains(&Need::Regime) && choice.method.id != "dyson" {
+            record.outcome.error_estimate = None;
+        }
+        record.warnings.extend(self.warnings(&schedule, Some(&record.outcome)));
         Ok(record)
     }
 
@@ -232,6 +252,10 @@ impl<P: Recorded> Evolution<P> {
             Some(_) => (
                 self.request.tolerance.unwrap_or(CRUDE),
                 "leave out the step, and one is chosen to meet it",
+            ),
+            None if self.choice.method.needs.contains(&Need::Regime) => (
+                self.request.tolerance.unwrap_or(CRUDE),
+                "raise the `order`, or use a method that solves the whole equation",
             ),
             None => {
                 (self.request.tolerance(), "over a run of this length, rounding may allow no less")

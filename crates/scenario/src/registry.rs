@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use propagant::composition::{Scheme, catalogue};
 use propagant::polynomial::Piecewise;
-use propagant::schrodinger::Splitting;
+use propagant::schrodinger::{Eigensolver, Splitting};
 use propagant::{Complex64, Integrator, Registry, Settings, maxwell, polynomial, stepping};
 
 /// How a registered method is built.
@@ -19,6 +19,8 @@ pub enum Recipe {
     Polynomial(Integrator),
     /// From any generator, by a one-step rule.
     Stepping(Integrator),
+    /// For the bound states of a wave function.
+    Eigensolver(Box<Eigensolver>),
     /// For Maxwell's equations.
     Maxwell(Box<maxwell::Solver>),
 }
@@ -31,6 +33,7 @@ impl Recipe {
             Self::Composition(_) => "composition",
             Self::Polynomial(_) => "polynomial",
             Self::Stepping(_) => "stepping",
+            Self::Eigensolver(_) => "eigenstates",
             Self::Maxwell(_) => "maxwell",
         }
     }
@@ -39,6 +42,13 @@ impl Recipe {
     pub fn settings(&self) -> &'static [&'static str] {
         match self {
             Self::Maxwell(solver) => solver.settings(),
+            Self::Splitting(Splitting::REAL_SPACE) => &["order"],
+            Self::Eigensolver(solver) if solver.relaxes() => {
+                &["step", "steps", "iterations", "doublings"]
+            }
+            Self::Eigensolver(solver) if solver.method() != Eigensolver::DENSE.method() => {
+                &["iterations", "doublings"]
+            }
             _ => self.integrator().map_or(&[], |integrator| integrator.settings),
         }
     }
@@ -47,8 +57,12 @@ impl Recipe {
     pub fn integrator(&self) -> Option<&Integrator> {
         match self {
             Self::Polynomial(integrator) | Self::Stepping(integrator) => Some(integrator),
-            Self::Splitting(_) | Self::Composition(_) | Self::Maxwell(_) => None,
+            _ => None,
         }
+    }
+
+    pub(crate) fn eigensolver(&self) -> Option<&Eigensolver> {
+        if let Self::Eigensolver(solver) = self { Some(solver) } else { None }
     }
 }
 
@@ -85,7 +99,15 @@ pub fn registry() -> &'static Registry<Recipe> {
             .into_iter()
             .filter(is_own)
             .map(|solver| (solver.method(), Recipe::Maxwell(solver.into())));
-        splittings.chain(polynomials).chain(steppers).chain(solvers).chain(compositions).collect()
+        let eigensolvers =
+            Eigensolver::ALL.map(|solver| (solver.method(), Recipe::Eigensolver(solver.into())));
+        splittings
+            .chain(polynomials)
+            .chain(steppers)
+            .chain(eigensolvers)
+            .chain(solvers)
+            .chain(compositions)
+            .collect()
     });
     &ALL
 }

@@ -25,6 +25,7 @@ type Kind =
 
 const KINDS: &[Kind] = &[
     ("schrodinger", schrodinger::TABLES, schrodinger::read),
+    ("eigenstates", schrodinger::levels::TABLES, schrodinger::levels::read),
     ("matrix", matrix::TABLES, matrix::read),
     ("maxwell", maxwell::TABLES, maxwell::read),
 ];

@@ -19,8 +19,15 @@ pub struct Series {
 
 /// Refuses a name for an observable that a standard result or column has.
 pub fn require_free(name: &str, entry: &Entry<'_>, standard: &[&str]) -> Result<()> {
-    const FINDINGS: [&str; 5] =
-        ["iteration_error", "time_error", "function_error", "quasi_energies", "floquet_modes"];
+    const FINDINGS: [&str; 7] = [
+        "two_level_drift",
+        "term_sizes",
+        "iteration_error",
+        "time_error",
+        "function_error",
+        "quasi_energies",
+        "floquet_modes",
+    ];
     if name == "t" || standard.contains(&name) || FINDINGS.contains(&name) {
         return Err(entry.refuse_key(
             format!("`{name}` is the name of a standard result"),

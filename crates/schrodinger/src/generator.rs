@@ -5,20 +5,27 @@ use propagant_core::{
     Bounds, Character, Complex64, Generator, Growth, Operator, Result, Space, Span, Structure,
     kernels,
 };
-use propagant_grid::{Field, Fourier, Multiplier, Snapshot};
+use propagant_grid::Snapshot;
 
 use crate::Hamiltonian;
+use crate::kinetic::Kinetic;
+use crate::mean_field::MeanField;
 use crate::potential::{Potential, RUN};
+use crate::preconditioner::Preconditioner;
 
 /// `G = -iH/ħ` as a [`Generator`]. Until it is first frozen, it has no potential.
 pub struct Schrodinger {
     hamiltonian: Hamiltonian,
     space: Space,
-    fourier: Fourier,
-    kinetic: Vec<Multiplier>,
-    /// The factor that the multipliers were last set for.
-    factor: Complex64,
+    kinetic: Kinetic,
+    /// The same at another time, if the vector potential changes.
+    moved: Option<Kinetic>,
+    /// The time of the last freeze.
+    time: f64,
     potential: Potential,
+    mean_field: Option<MeanField>,
+    /// Made when it is first needed.
+    preconditioner: Option<Result<Preconditioner>>,
     /// `V - iW + g|ψ|²` at the last freeze: each surface's entry, then each coupling's, at all points.
     frozen: Vec<Complex64>,
     /// Room for the same at another time.
@@ -28,25 +35,51 @@ pub struct Schrodinger {
 impl Schrodinger {
     /// Plans the operator.
     pub fn new(hamiltonian: &Hamiltonian) -> Self {
+        let mut generator = Self::unset(hamiltonian);
+        if generator.moved.is_none() {
+            generator.kinetic.set(0.0, None).expect("a static field is finite");
+        }
+        generator
+    }
+
+    fn unset(hamiltonian: &Hamiltonian) -> Self {
         let (grid, surfaces) = (&hamiltonian.grid, hamiltonian.surfaces());
-        let fourier = Fourier::new(grid, surfaces, 0);
+
         let entries =
             || bytemuck::zeroed_vec((surfaces + hamiltonian.couplings.len()) * grid.points());
         Self {
             hamiltonian: hamiltonian.clone(),
             space: hamiltonian.space(),
-            kinetic: (0..grid.axes().len()).map(|axis| fourier.multiplier(axis)).collect(),
-            fourier,
-            factor: f64::NAN.into(),
+            kinetic: Kinetic::new(hamiltonian),
+            moved: (!hamiltonian.gauge.is_static()).then(|| Kinetic::new(hamiltonian)),
+            time: 0.0,
+            mean_field: MeanField::new(hamiltonian),
+            preconditioner: None,
             potential: Potential::new(hamiltonian),
             frozen: entries(),
             current: entries(),
         }
     }
 
+    /// The frozen diagonal on each surface.
+    pub(crate) fn levels(&self) -> &[Complex64] {
+        &self.frozen[..self.space.dimension()]
+    }
+
+    /// Bounds of the frozen energies.
+    pub(crate) fn energies(&self) -> Option<(f64, f64)> {
+        self.bounds().map(|bounds| bounds.scaled(self.rate().inv()).re())
+    }
+
     /// Sets `current` to the entries at `u` and `t`.
     fn tabulate(&mut self, t: f64, u: &[Complex64]) -> Result<()> {
         self.potential.set(t)?;
+        self.mean_field.as_mut().map(|field| field.update(u, &[], 0.0)).transpose()?;
+        self.read(u);
+        Ok(())
+    }
+
+    fn read(&mut self, u: &[Complex64]) {
         let (potential, points) = (&self.potential, self.hamiltonian.grid.points());
         let mut buffers = [[0.0; RUN]; 3];
         for start in (0..points).step_by(RUN) {
@@ -62,6 +95,9 @@ impl Schrodinger {
             for ((surface, level), entry) in potential.diagonal.iter().enumerate().zip(&mut entries)
             {
                 level.read(start, re);
+                if let Some(field) = &self.mean_field {
+                    kernels::axpy(1.0, &field.level(surface)[start..start + count], re);
+                }
                 match potential.losses.get(surface) {
                     Some(loss) => loss.read(start, im),
                     None => im.fill(0.0),
@@ -74,7 +110,6 @@ impl Schrodinger {
                 (0..count).for_each(|k| entry[k] = Complex64::new(re[k], im[k]));
             }
         }
-        Ok(())
     }
 
     /// `y ← y + factor·Vx` for a table of entries, or the same with `V†`.
@@ -117,18 +152,11 @@ impl Schrodinger {
     ) {
         kernels::scale(beta, y);
         self.add_local(&self.frozen, adjoint, factor, x, y);
-        let stale = std::mem::replace(&mut self.factor, factor) != factor;
-        for (axis, multiplier) in self.kinetic.iter_mut().enumerate() {
-            if stale {
-                let stiffness = factor * self.hamiltonian.stiffness(axis);
-                multiplier.set(|k| stiffness * (k * k));
-            }
-            self.fourier.accumulate(multiplier, x, y);
-        }
+        self.kinetic.accumulate(factor, x, y);
     }
 
-    /// Bounds of `G` from the ranges of each surface's level and loss and each coupling's size.
-    fn enclose(&self, levels: &[Bounds], couplings: &[f64]) -> Option<Bounds> {
+    /// Bounds of `G` from the ranges of each surface's level and loss and each coupling's size, and from that of the kinetic energy.
+    fn enclose(&self, levels: &[Bounds], couplings: &[f64], kinetic: (f64, f64)) -> Option<Bounds> {
         let hamiltonian = &self.hamiltonian;
         let row = |(surface, level): (usize, &Bounds)| {
             let touching = hamiltonian
@@ -140,8 +168,9 @@ impl Schrodinger {
             Some(*level + Bounds::real(-radius, radius).ok()?)
         };
         let rows: Option<Vec<_>> = levels.iter().enumerate().map(row).collect();
-        let kinetic = hamiltonian.top_kinetic_energy();
-        let total = rows?.into_iter().reduce(Bounds::hull)? + Bounds::real(0.0, kinetic).ok()?;
+
+        let total =
+            rows?.into_iter().reduce(Bounds::hull)? + Bounds::real(kinetic.0, kinetic.1).ok()?;
         Some(total.scaled(self.rate()))
     }
 
@@ -170,6 +199,17 @@ impl Operator<Complex64> for Schrodinger {
         Ok(())
     }
 
+    fn precondition(&mut self, c: Complex64, x: &mut [Complex64]) {
+        let (points, c) = (self.hamiltonian.grid.points(), -c * self.rate());
+        if let Ok(preconditioner) =
+            self.preconditioner.get_or_insert_with(|| Preconditioner::free(&self.hamiltonian))
+        {
+            x.chunks_mut(points)
+                .zip(self.frozen.chunks(points))
+                .for_each(|(x, levels)| preconditioner.invert(levels, c, x));
+        }
+    }
+
     fn structure(&self) -> Structure {
         if self.hamiltonian.is_hermitian() { Structure::Skew } else { Structure::General }
     }
@@ -191,7 +231,15 @@ impl Operator<Complex64> for Schrodinger {
             .chunks(points)
             .map(|entry| range(entry, Complex64::norm_sqr).1.sqrt())
             .collect();
-        self.enclose(&levels?, &sizes)
+        let strength = |axis: usize| {
+            let mut field = self.hamiltonian.gauge.components[axis].nodes.snapshot();
+            field
+                .set(self.time, self.potential.piece)
+                .ok()
+                .map(|()| field.range())
+                .map(|(low, high)| high.max(-low))
+        };
+        self.enclose(&levels?, &sizes, self.hamiltonian.kinetic_bounds(strength)?)
     }
 }
 
@@ -207,14 +255,31 @@ impl Generator<Complex64> for Schrodinger {
     fn freeze(&mut self, t: f64, u: &[Complex64]) -> Result<()> {
         self.tabulate(t, u)?;
         std::mem::swap(&mut self.frozen, &mut self.current);
-        Ok(())
+        self.time = t;
+        self.kinetic.set(t, self.potential.piece)
+    }
+
+    fn freeze_static(&mut self) -> Result<bool> {
+        if self.moved.is_some() || !self.hamiltonian.is_linear() {
+            return Ok(false);
+        }
+        self.potential.fields().for_each(Snapshot::set_static);
+        self.read(&[]);
+        std::mem::swap(&mut self.frozen, &mut self.current);
+        self.kinetic.set(0.0, None).map(|()| true)
     }
 
     fn difference(&mut self, t: f64, u: &[Complex64], out: &mut [Complex64]) -> Result<()> {
         self.tabulate(t, u)?;
         kernels::axpy(-Complex64::ONE, &self.frozen, &mut self.current);
         out.fill(Complex64::ZERO);
-        self.add_local(&self.current, false, self.rate(), u, out);
+        let rate = self.rate();
+        self.add_local(&self.current, false, rate, u, out);
+        if let Some(moved) = &mut self.moved {
+            moved.set(t, self.potential.piece)?;
+            moved.accumulate(rate, u, out);
+            self.kinetic.accumulate(-rate, u, out);
+        }
         Ok(())
     }
 
@@ -226,26 +291,35 @@ impl Generator<Complex64> for Schrodinger {
 
     fn bounds_over(&self, span: Span) -> Option<Bounds> {
         let hamiltonian = Some(&self.hamiltonian).filter(|hamiltonian| hamiltonian.is_linear())?;
-        let level = |(level, loss): (&Field, &Field)| {
+        let level = |(level, loss): (&Snapshot, &propagant_grid::Field)| {
             let (low, high) = loss.range(span)?;
-            Bounds::new(level.range(span)?, (-high, -low)).ok()
+            Bounds::new(level.field().range(span)?, (-high, -low)).ok()
         };
         let size = |part: &Snapshot| part.field().range(span).map(|(low, high)| high.max(-low));
         let levels: Option<Vec<_>> =
-            hamiltonian.diagonal.iter().zip(&hamiltonian.losses).map(level).collect();
+            self.potential.diagonal.iter().zip(&hamiltonian.losses).map(level).collect();
         let sizes: Option<Vec<_>> = self
             .potential
             .couplings
             .iter()
             .map(|c| Some(size(&c.re)?.hypot(size(&c.im)?)))
             .collect();
-        self.enclose(&levels?, &sizes?)
+        let strength = |axis: usize| {
+            hamiltonian.gauge.components[axis].nodes.range(span).map(|(low, high)| high.max(-low))
+        };
+        self.enclose(&levels?, &sizes?, hamiltonian.kinetic_bounds(strength)?)
     }
 
     fn variation(&self, span: Span) -> Option<f64> {
         let changes = self.hamiltonian.fields().map(|field| field.variation(span));
-        self.hamiltonian
-            .is_linear()
+        // A change of the vector potential is no energy, so only none at all gives a bound.
+        let rests = self
+            .hamiltonian
+            .gauge
+            .components
+            .iter()
+            .all(|component| component.nodes.variation(span) == Some(0.0));
+        (self.hamiltonian.is_linear() && rests)
             .then(|| changes.sum::<Option<f64>>())
             .flatten()
             .map(|sum| sum / self.hamiltonian.hbar)

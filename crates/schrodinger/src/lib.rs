@@ -1,4 +1,4 @@
-//! Wave functions on grids: `iħ ∂ψ/∂t = (Σ pₐ²/2mₐ + V(x,t) - iW(x,t) + g|ψ|²) ψ`, where `V` is a
+//! Wave functions on grids: `iħ ∂ψ/∂t = (Σ (pₐ - Aₐ)²/2mₐ + V(x,t) - iW(x,t) + g|ψ|²) ψ`, where `V` is a
 //! Hermitian matrix over any number of surfaces and `|ψ|²` is the density summed over them.
 //!
 //! A state stores its surfaces one after another, and its norm is the integral over the grid.
@@ -22,16 +22,26 @@
 //! # Ok::<(), propagant_core::Error>(())
 //! ```
 
+pub mod absorber;
+pub mod analysis;
+mod gauge;
 mod generator;
 mod hamiltonian;
+mod kinetic;
+mod levels;
+mod mean_field;
 mod meter;
 mod methods;
 mod phase;
 mod potential;
+mod preconditioner;
 mod split;
 
+pub use gauge::VectorPotential;
 pub use generator::Schrodinger;
 pub use hamiltonian::{Hamiltonian, HamiltonianBuilder};
+pub use levels::{Eigensolver, Levels};
+pub use mean_field::Kernel;
 pub use meter::{Meter, Reading};
 pub use methods::Splitting;
 pub use split::SplitOperator;

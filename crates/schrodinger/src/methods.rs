@@ -1,16 +1,19 @@
-//! The split-operator methods, by name.
+//! The splitting methods, by name.
 
 use propagant_composition::{Composer, Scheme};
 use propagant_core::Invariant::{InnerProduct, Norm, Reversibility};
-use propagant_core::{Error, Method, Need, Result};
+use propagant_core::{Error, Method, Need, Result, Split};
+
+use crate::split::Division;
 
 use crate::{Hamiltonian, SplitOperator};
 
-/// An order of the kinetic flow `T` and the potential flow `V`. As with operators, the letter on
+/// A division of the kinetic energy `T`, and its order with the potential `V`. As with operators, the letter on
 /// the right acts first.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Splitting {
     method: Method,
+    division: Division,
     potential_first: bool,
     at_midpoints: bool,
 }
@@ -35,6 +38,7 @@ impl Splitting {
     pub const VTV: Self = Self {
         method: strang("split-vtv", "split operator, potential outermost")
             .aliases(&["split-strang", "fourier-strang"]),
+        division: Division::Exact,
         potential_first: true,
         at_midpoints: false,
     };
@@ -53,22 +57,73 @@ impl Splitting {
     pub const TVT: Self = Self {
         method: strang("split-tvt", "split operator, kinetic part outermost"),
         potential_first: false,
-        at_midpoints: false,
+        ..Self::VTV
     };
     /// Lie's step, the potential first.
     pub const TV: Self = Self {
         method: lie("split-tv", "potential flow, then kinetic flow").aliases(&["split-lie"]),
-        potential_first: true,
-        at_midpoints: false,
+        ..Self::VTV
     };
     /// Lie's step, the kinetic flow first.
-    pub const VT: Self = Self {
-        method: lie("split-vt", "kinetic flow, then potential flow"),
-        potential_first: false,
-        at_midpoints: false,
+    pub const VT: Self =
+        Self { method: lie("split-vt", "kinetic flow, then potential flow"), ..Self::TVT };
+    /// Strang's step with a flow for each axis, for a rotating frame, or for a vector potential on Fourier axes of which no component varies along its own axis.
+    pub const ALTERNATING: Self = Self {
+        method: strang("split-adi", "split operator with one exact flow for each axis")
+            .source("Bao and Wang (2006)"),
+        division: Division::Alternating,
+        ..Self::VTV
+    };
+    /// Half the potential, Cayley's form along each difference axis, and the other half. The seams of rings, subdomains and refined cells have exact flows.
+    pub const CAYLEY: Self = Self {
+        method: strang(
+            "cayley-split",
+            "Cayley's form along each difference axis, with adhesive seams",
+        )
+        .aliases(&["adhesive", "adhesive-refine"])
+        .needs(&[])
+        .source("Watanabe and Tsukada (2000)"),
+        division: Division::Cayley,
+        at_midpoints: true,
+        ..Self::VTV
+    };
+    /// Rotations of the even and the odd pairs of neighbours, inside two halves of the potential.
+    pub const BONDS: Self = Self {
+        method: strang("bond-split", "pair rotations of a stencil, potential outermost")
+            .source("Richardson (1991)"),
+        division: Division::Bonds,
+        ..Self::VTV
+    };
+    /// Pair rotations in any vector potential, with the long bonds of the first axis outermost and the diagonal innermost.
+    pub const REAL_SPACE: Self = Self {
+        method: strang("real-space-product", "pair rotations of a stencil in any vector potential")
+            .source("De Raedt and Michielsen (1994)"),
+        division: Division::Bonds,
+        ..Self::TVT
     };
     /// Every splitting.
-    pub const ALL: &[Self] = &[Self::VTV, Self::VTV_MIDPOINT, Self::TVT, Self::TV, Self::VT];
+    pub const ALL: &[Self] = &[
+        Self::VTV,
+        Self::VTV_MIDPOINT,
+        Self::TVT,
+        Self::TV,
+        Self::VT,
+        Self::ALTERNATING,
+        Self::CAYLEY,
+        Self::BONDS,
+        Self::REAL_SPACE,
+    ];
+
+    /// The step that suits `hamiltonian` and `scheme`.
+    pub fn suiting(hamiltonian: &Hamiltonian, scheme: &Scheme) -> Self {
+        let has_stencil = hamiltonian.grid.axes().iter().any(|axis| axis.has_stencil());
+        match (hamiltonian.is_magnetic(), has_stencil) {
+            (true, true) => Self::REAL_SPACE,
+            (true, false) => Self::ALTERNATING,
+            (false, true) if hamiltonian.grid.is_refined() => Self::CAYLEY,
+            _ => Self::for_scheme(scheme),
+        }
+    }
 
     /// The Strang step that suits `scheme`: [`VTV`](Self::VTV), unless it needs the other.
     pub fn for_scheme(scheme: &Scheme) -> Self {
@@ -98,11 +153,22 @@ impl Splitting {
             ));
         }
         let plain = if symmetric { Scheme::strang() } else { Scheme::lie() };
-        let mut parts = [SplitOperator::KINETIC, SplitOperator::POTENTIAL];
-        if self.potential_first {
-            parts.reverse();
+        let (scheme, is_cayley) = (scheme.unwrap_or(&plain), self.division == Division::Cayley);
+        let division = if self.division == Division::Exact && hamiltonian.rotates {
+            Division::Alternating
+        } else {
+            self.division
+        };
+        let split = SplitOperator::divided(hamiltonian, division)?;
+        let mut parts: Vec<_> =
+            (0..split.parts()).filter(|&part| part != SplitOperator::POTENTIAL).collect();
+        parts.insert(if self.potential_first { 0 } else { parts.len() }, SplitOperator::POTENTIAL);
+        // Static halves of the potential can merge. Cayley's form is no exact flow, and only the composer of whole steps knows to refuse a splitting set.
+        let merges = is_cayley && hamiltonian.is_static() && scheme.weights().is_some();
+        if self.at_midpoints && !merges {
+            Composer::at_midpoints(split, scheme, &parts)
+        } else {
+            Composer::nested(split, scheme, &parts)
         }
-        let compose = if self.at_midpoints { Composer::at_midpoints } else { Composer::nested };
-        compose(SplitOperator::new(hamiltonian)?, scheme.unwrap_or(&plain), &parts)
     }
 }

@@ -32,30 +32,32 @@ impl Potential {
         };
         let steady_loss = hamiltonian.losses.iter().all(Field::is_static);
         Self {
-            diagonal: snapshots(&hamiltonian.diagonal),
+            diagonal: snapshots(&hamiltonian.levels()),
             couplings: hamiltonian.couplings.iter().map(coupling).collect(),
             losses: if hamiltonian.is_hermitian() {
                 Vec::new()
             } else {
                 snapshots(&hamiltonian.losses)
             },
-            nonlinearity: (!hamiltonian.is_linear()).then(|| hamiltonian.nonlinearity.snapshot()),
+            nonlinearity: (!hamiltonian.nonlinearity.is_zero())
+                .then(|| hamiltonian.nonlinearity.snapshot()),
             piece: None,
             watched: (!steady_loss && !hamiltonian.gain).then(|| hamiltonian.grid.clone()),
         }
     }
 
-    pub fn set(&mut self, t: f64) -> Result<()> {
+    pub fn fields(&mut self) -> impl Iterator<Item = &mut Snapshot> {
         let couplings = self.couplings.iter_mut().flat_map(|c| [&mut c.re, &mut c.im]);
-        let fields = self
-            .diagonal
+        self.diagonal
             .iter_mut()
             .chain(couplings)
             .chain(&mut self.losses)
-            .chain(&mut self.nonlinearity);
-        for field in fields {
-            field.set(t, self.piece)?;
-        }
+            .chain(&mut self.nonlinearity)
+    }
+
+    pub fn set(&mut self, t: f64) -> Result<()> {
+        let piece = self.piece;
+        self.fields().try_for_each(|field| field.set(t, piece))?;
         match &self.watched {
             Some(grid) => self.losses.iter().try_for_each(|loss| require_loss(loss, grid, Some(t))),
             None => Ok(()),

@@ -1,4 +1,4 @@
-//! One-step rules that need nothing but a [`Generator`](propagant_core::Generator).
+//! One-step and multistep rules that need nothing but a [`Generator`](propagant_core::Generator).
 //!
 //! ```
 //! use propagant_core::{Constant, Driver, Operator, Schedule, Solver, Space, Span};
@@ -23,10 +23,20 @@
 //! # Ok::<(), propagant_core::Error>(())
 //! ```
 
+mod differencing;
+mod dyson;
 mod frame;
+mod history;
+mod implicit;
+mod limits;
 mod runge_kutta;
+mod stability;
 mod tableaux;
 
+pub use differencing::Differencing;
+pub use dyson::Dyson;
+pub use implicit::{AdamsMoulton, CrankNicolson};
+pub use limits::{Adiabatic, Sudden};
 use propagant_core::Integrator;
 pub use runge_kutta::RungeKutta;
 
@@ -37,4 +47,21 @@ pub const INTEGRATORS: &[Integrator] = &[
         .vectors(14),
     Integrator::new(runge_kutta::ROTATING, &[], |_| Ok(Box::new(RungeKutta::dop853_rotating())))
         .vectors(16),
+    Integrator::new(tableaux::EULER.method, &[], |_| Ok(Box::new(RungeKutta::of_order(1)?)))
+        .vectors(2),
+    Integrator::new(tableaux::RK2.method, &[], |_| Ok(Box::new(RungeKutta::of_order(2)?)))
+        .vectors(3),
+    Integrator::new(tableaux::RK3.method, &[], |_| Ok(Box::new(RungeKutta::of_order(3)?)))
+        .vectors(4),
+    Integrator::new(differencing::SOD.method, &[], |_| Ok(Box::new(Differencing::sod())))
+        .vectors(6),
+    Integrator::new(differencing::MSD4.method, &[], |_| Ok(Box::new(Differencing::msd4())))
+        .vectors(12),
+    Integrator::new(differencing::MSD6.method, &[], |_| Ok(Box::new(Differencing::msd6())))
+        .vectors(16),
+    implicit::CRANK_NICOLSON,
+    implicit::ADAMS_MOULTON,
+    dyson::DYSON,
+    limits::ADIABATIC,
+    limits::SUDDEN,
 ];

@@ -2,19 +2,19 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use propagant_core::{
-    Bounds, Context, Generator, Method, Operator, Result, Rule, Scalar, State, Vector, kernels,
+    Bounds, Context, Error, Generator, Method, Operator, Result, Rule, Scalar, Span, State, Vector,
+    kernels,
 };
 
 use crate::frame::Frame;
-use crate::tableaux::{DOP853, RK4, Tableau};
+use crate::stability::{Stability, radius};
+use crate::tableaux::{DOP853, EULER, RK2, RK3, RK4, Tableau};
 
 const MOST_STAGES: usize = 12;
 /// The entries that share one ratio of errors.
 const BLOCK: usize = 256;
 /// The largest `h‖G‖` at which the adaptive rule is stable in every direction of the left half plane.
 const STABLE: f64 = 5.8;
-/// The steps of the power iteration.
-const POWERS: usize = 16;
 
 pub(crate) const ROTATING: Method =
     Method::new("dop853-rotating", "the same in the frame that turns with the static diagonal")
@@ -30,6 +30,7 @@ pub struct RungeKutta<S> {
     frame: Option<Frame>,
     /// The spectral radius as a share of its bound.
     tightness: Option<f64>,
+    stability: Stability,
     /// The slope of each stage, and last the state at which one is taken.
     vectors: Vec<Vector<S>>,
 }
@@ -43,7 +44,19 @@ impl<S: Scalar> RungeKutta<S> {
             linear: false,
             frame: None,
             tightness: None,
+            stability: Stability::default(),
             vectors: Vec::new(),
+        }
+    }
+
+    /// The rule with as many stages as its `order`, from 1 to 4: Euler's, the midpoint rule, Kutta's or the classical one.
+    pub fn of_order(order: u32) -> Result<Self> {
+        match [&EULER, &RK2, &RK3, &RK4]
+            .into_iter()
+            .find(|tableau| tableau.method.order == Some(order))
+        {
+            Some(tableau) => Ok(Self { tableau, ..Self::rk4() }),
+            None => Err(Error::invalid("order", order, "give 1 to 4")),
         }
     }
 
@@ -94,22 +107,10 @@ impl<S: Scalar> RungeKutta<S> {
             return;
         };
         let [x, y, ..] = &mut self.vectors[..] else { unreachable!("as planned") };
-        let tightness = *self.tightness.get_or_insert_with(|| {
-            // Bounds may be far too wide, so power iteration finds the true radius once.
-            x.iter_mut()
-                .enumerate()
-                .for_each(|(k, x)| *x = ((k as f64 + 0.5).powi(2)).sin().into());
-            for _ in 0..POWERS.min(2 * x.len()) {
-                context.generator.apply(
-                    (1.0 / x.norm().max(f64::MIN_POSITIVE)).into(),
-                    x,
-                    S::ZERO,
-                    y,
-                );
-                std::mem::swap(x, y);
-            }
-            (1.15 * x.norm() / reach).min(1.0)
-        });
+        // Bounds may be far too wide, so the true radius is found once.
+        let tightness = *self
+            .tightness
+            .get_or_insert_with(|| (1.15 * radius(&mut context.generator, x, y) / reach).min(1.0));
         context.control.shorten(STABLE / (tightness * reach));
     }
 
@@ -204,6 +205,13 @@ impl<S: Scalar> Rule<S> for RungeKutta<S> {
             }
             context.work.rejected += 1;
         }
+    }
+
+    fn step_limit(&mut self, context: &mut Context<'_, S>, span: Span, step: f64) -> Option<f64> {
+        self.frame
+            .is_none()
+            .then(|| self.stability.limit(context, self.tableau.limits, span, step))
+            .flatten()
     }
 
     fn is_adaptive(&self) -> bool {

@@ -9,13 +9,43 @@ pub(crate) struct Tableau {
     pub weights: &'static [f64],
     /// The differences from embedded rules of orders 5 and 3.
     pub errors: Option<[&'static [f64]; 2]>,
+    /// The largest `h‖G‖` that it takes on the imaginary axis, and on the negative one.
+    pub limits: [f64; 2],
 }
+
+/// The first two let every oscillation grow, and beyond a limit of 1 they do so fast.
+pub(crate) const EULER: Tableau = Tableau {
+    method: Method::new("mol-euler", "Euler's rule, which lets every oscillation grow")
+        .order(1)
+        .source("Euler (1768)"),
+    stages: &[(0.0, &[])],
+    weights: &[1.0],
+    errors: None,
+    limits: [1.0, 2.0],
+};
+
+pub(crate) const RK2: Tableau = Tableau {
+    method: Method::new("mol-rk2", "the explicit midpoint rule").order(2).source("Runge (1895)"),
+    stages: &[(0.0, &[]), (0.5, &[0.5])],
+    weights: &[0.0, 1.0],
+    errors: None,
+    limits: [1.0, 2.0],
+};
+
+pub(crate) const RK3: Tableau = Tableau {
+    method: Method::new("mol-rk3", "Kutta's rule of order 3").order(3).source("Kutta (1901)"),
+    stages: &[(0.0, &[]), (0.5, &[0.5]), (1.0, &[-1.0, 2.0])],
+    weights: &[1.0 / 6.0, 2.0 / 3.0, 1.0 / 6.0],
+    errors: None,
+    limits: [1.7320508, 2.5127],
+};
 
 pub(crate) const RK4: Tableau = Tableau {
     method: Method::new("rk4", "the classical Runge-Kutta rule").order(4).source("Kutta (1901)"),
     stages: &[(0.0, &[]), (0.5, &[0.5]), (0.5, &[0.0, 0.5]), (1.0, &[0.0, 0.0, 1.0])],
     weights: &[1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0],
     errors: None,
+    limits: [2.8284271, 2.7853],
 };
 
 pub(crate) const DOP853: Tableau = Tableau {
@@ -23,6 +53,7 @@ pub(crate) const DOP853: Tableau = Tableau {
         .aliases(&["rk8"])
         .order(8)
         .source("Hairer, Nørsett and Wanner (1993)"),
+    limits: [5.96, 6.39],
     stages: &[
         (0.0, &[]),
         (0.05260015195876773, &[0.05260015195876773]),

@@ -2,6 +2,8 @@
 
 mod cavity;
 mod ladder;
+mod levels;
+mod regimes;
 mod ring;
 mod spin;
 mod wave;
@@ -63,7 +65,15 @@ pub fn run(options: &Options) -> Result<()> {
 fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
     Ok(match recipe {
         Recipe::Splitting(splitting) => {
-            wave::suite().check(method, &mut splitting.stepper(&wave::hamiltonian(), None)?)?
+            let mut report = Report::default();
+            for hamiltonian in wave::problems(splitting)? {
+                report.checks.extend(
+                    wave::suite_of(&hamiltonian)?
+                        .check(method, &mut splitting.stepper(&hamiltonian, None)?)?
+                        .checks,
+                );
+            }
+            worst_of_each(report)
         }
         Recipe::Composition(scheme) if method.needs.contains(&Need::Nystrom) => wave::suite()
             .check(
@@ -84,6 +94,10 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             report
         }
         Recipe::Maxwell(solver) => cavity::verify(solver)?,
+        Recipe::Eigensolver(solver) => levels::verify(solver)?,
+        Recipe::Stepping(integrator) if method.needs.contains(&Need::Regime) => {
+            regimes::verify(integrator)?
+        }
         _ => {
             let integrator = recipe
                 .integrator()
@@ -102,6 +116,14 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             )?
         }
     })
+}
+
+/// One check of each name: one that failed, or else the first.
+fn worst_of_each(mut report: Report) -> Report {
+    let mut seen = std::collections::HashSet::new();
+    report.checks.sort_by_key(|check| check.passed);
+    report.checks.retain(|check| seen.insert(check.name.clone()));
+    report
 }
 
 fn run_slow_cases() -> Result<()> {

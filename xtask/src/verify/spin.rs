@@ -8,6 +8,7 @@ use propagant::prelude::*;
 
 pub type Spinor = [Complex64; 2];
 
+pub const INITIAL: Spinor = [Complex64::new(0.6, 0.0), Complex64::new(0.0, 0.8)];
 const DELTA: f64 = 1.0;
 const OMEGA: f64 = 0.8;
 const RATE: f64 = 0.3;
@@ -36,24 +37,48 @@ pub fn flows() -> Flows<'static, Spinor> {
 }
 
 pub fn system() -> propagant::Result<System<Complex64>> {
+    system_with(OMEGA)
+}
+
+/// With this strength of the drive.
+pub fn system_with(omega: f64) -> propagant::Result<System<Complex64>> {
     let (half, i) = (Complex64::new(0.0, -0.5), Complex64::I);
     let matrix = |entries: [(usize, usize, Complex64); 2], size: f64| {
         Matrix::from_entries(2, entries).map(|matrix| matrix.scaled(half * size))
     };
     System::new(matrix([(0, 0, 1.0.into()), (1, 1, (-1.0).into())], DELTA)?)
         .driven(
-            matrix([(0, 1, 1.0.into()), (1, 0, 1.0.into())], OMEGA)?,
+            matrix([(0, 1, 1.0.into()), (1, 0, 1.0.into())], omega)?,
             Signal::new(|t: f64| (RATE * t).cos()),
         )?
-        .driven(matrix([(0, 1, -i), (1, 0, i)], OMEGA)?, Signal::new(|t: f64| (RATE * t).sin()))
+        .driven(matrix([(0, 1, -i), (1, 0, i)], omega)?, Signal::new(|t: f64| (RATE * t).sin()))
 }
 
 /// The suite for a state of any type that can hold a spinor.
 pub fn suite<U: State>(state: fn(Spinor) -> U) -> Suite<'static, U> {
-    let initial = [Complex64::new(0.6, 0.0), Complex64::new(0.0, 0.8)];
-    // In the frame that turns with the field, H is constant.
-    let mut exact = initial;
-    rotate([OMEGA * END, 0.0, (DELTA - RATE) * END], &mut exact);
-    rotate([0.0, 0.0, RATE * END], &mut exact);
-    Suite::new(Span::new(0.0, END).expect("the times are finite"), state(initial), state(exact))
+    Suite::new(
+        Span::new(0.0, END).expect("the times are finite"),
+        state(INITIAL),
+        state(exact(OMEGA, END)),
+    )
+}
+
+/// In the frame that turns with the field, H is constant.
+pub fn exact(omega: f64, t: f64) -> Spinor {
+    let mut psi = INITIAL;
+    rotate([omega * t, 0.0, (DELTA - RATE) * t], &mut psi);
+    rotate([0.0, 0.0, RATE * t], &mut psi);
+    psi
+}
+
+/// The adiabatic limit keeps of the frame's turning only the part along the field, which is Berry's phase.
+pub fn adiabatic_suite() -> Suite<'static, Vector<Complex64>> {
+    let (mut psi, angle) = (INITIAL, END * (1.0 - RATE * DELTA / (OMEGA * OMEGA + DELTA * DELTA)));
+    rotate([OMEGA * angle, 0.0, DELTA * angle], &mut psi);
+    rotate([0.0, 0.0, RATE * END], &mut psi);
+    Suite::new(
+        Span::new(0.0, END).expect("the times are finite"),
+        INITIAL.to_vec().into(),
+        psi.to_vec().into(),
+    )
 }

@@ -130,7 +130,7 @@ impl Stepper for Explicit {
         true
     }
 
-    fn step_limit(&self) -> Option<f64> {
+    fn step_limit(&mut self, _span: Span, _step: f64) -> Option<f64> {
         Some(self.limit)
     }
 

@@ -199,7 +199,7 @@ impl Setup {
             solver.stepper(problem, timeline.span).map_err(|error| self.blame(error))?;
         let (planning, cells) =
             (started.elapsed(), problem.grid().shape().into_iter().product::<usize>() as f64);
-        let batch = if stepper.step_limit().is_some() {
+        let batch = if solver.step_limit(problem).is_some() {
             (BATCH.0 / cells).max(BATCH.1)
         } else {
             BATCH.0 / 50.0 / cells.max(1000.0)

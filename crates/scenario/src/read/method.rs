@@ -49,7 +49,9 @@ impl Request {
         let own = section.blame(&["name"], named.map_or(Ok(&[][..]), settings))?;
         section.only(&[&KEYS, own].concat())?;
         let mut settings = Settings::default();
-        for (key, entry) in section.entries().filter(|(key, _)| own.contains(key)) {
+        for (key, entry) in section.entries().filter(|(key, _)| {
+            own.contains(key) && (*key != "order" || section.get("composition").is_none())
+        }) {
             settings.insert(key, setting(&entry, scope)?);
         }
         let bounds = section.optional("bounds", |entry| match entry.reals(scope)?[..] {
@@ -72,13 +74,13 @@ impl Request {
         };
         let scheme = match (&composition, section.get("order")) {
             (Some(composition), _) => Some(scheme(composition, &section, scope)?),
-            (None, Some(order)) => {
+            (None, Some(order)) if !own.contains(&"order") => {
                 return Err(order.refuse_key(
                     "`order` is given without a `composition`",
                     "add one, such as \"suzuki-fractal\"",
                 ));
             }
-            (None, None) => None,
+            (None, _) => None,
         };
         let tolerance = section.optional("tolerance", |entry| match entry.real(scope)? {
             tolerance if (LEAST_TOLERANCE..1.0).contains(&tolerance) => Ok(tolerance),

@@ -65,12 +65,18 @@ fn array(bytes: &[u8]) -> Result<Array> {
     Ok(Array { shape, by_columns, values: values.map_err(|error| error.to_string())? })
 }
 
-/// The shape of a real array with any number of axes, and its entries with the last axis running fastest.
+/// The same as [`complex`], for a real array.
 pub fn real(bytes: &[u8]) -> Result<(Vec<usize>, Vec<f64>)> {
-    let Array { shape, by_columns, values } = array(bytes)?;
+    let (shape, values) = complex(bytes)?;
     if values.iter().any(|value| value.im != 0.0) {
         return Err("it is complex".into());
     }
+    Ok((shape, values.iter().map(|value| value.re).collect()))
+}
+
+/// The shape of an array with any number of axes, and its entries with the last axis running fastest.
+pub fn complex(bytes: &[u8]) -> Result<(Vec<usize>, Vec<Complex64>)> {
+    let Array { shape, by_columns, values } = array(bytes)?;
     let transposed = |index: usize| {
         shape
             .iter()
@@ -79,7 +85,7 @@ pub fn real(bytes: &[u8]) -> Result<(Vec<usize>, Vec<f64>)> {
             .1
     };
     let entries = (0..values.len())
-        .map(|index| values[if by_columns { transposed(index) } else { index }].re)
+        .map(|index| values[if by_columns { transposed(index) } else { index }])
         .collect();
     Ok((shape, entries))
 }

@@ -8,7 +8,7 @@ use super::{Entry, Section, text};
 use crate::Scenario;
 use crate::failure::{Failure, Result};
 
-const INTERPOLATIONS: [(&str, Interpolation); 3] = [
+pub const INTERPOLATIONS: [(&str, Interpolation); 3] = [
     ("previous", Interpolation::Previous),
     ("linear", Interpolation::Linear),
     ("cubic", Interpolation::Cubic),
@@ -61,7 +61,7 @@ impl Coefficient {
             .require("interpolation", "\"previous\", \"linear\" or \"cubic\"")?
             .choose("interpolation", INTERPOLATIONS)?;
         let (times, values) = match section.get("file") {
-            Some(file) => from_table(&section, &scenario.locate(file.text()?))
+            Some(file) => from_table(&section, &scenario.locate(file.text()?), "time")
                 .map_err(|failure| failure.at(file.span()))?,
             None => {
                 let values = section.require("values", "[0, 1, 0]")?.one_or_more()?;
@@ -87,8 +87,12 @@ impl Coefficient {
     }
 }
 
-/// The first column of a CSV file, and the column or columns of the values.
-fn from_table(section: &Section<'_>, path: &std::path::Path) -> Result<(Vec<f64>, Vec<Complex64>)> {
+/// The `first` column of a CSV file, and the column or columns of the values.
+pub fn from_table(
+    section: &Section<'_>,
+    path: &std::path::Path,
+    first: &str,
+) -> Result<(Vec<f64>, Vec<Complex64>)> {
     let refuse = |fault: String, cure: &str| {
         Failure::refusal(format!("cannot read {}: {fault}", path.display()), cure)
     };
@@ -96,7 +100,7 @@ fn from_table(section: &Section<'_>, path: &std::path::Path) -> Result<(Vec<f64>
         Table::parse(&text::read(path, None)?).ok_or_else(|| {
             refuse(
                 "it has no row of numbers".into(),
-                "give a time and a value on each line, parted by a comma",
+                &format!("give a {first} and a value on each line, parted by a comma"),
             )
         })?;
     let width = rows[0].1.len();
@@ -104,7 +108,7 @@ fn from_table(section: &Section<'_>, path: &std::path::Path) -> Result<(Vec<f64>
         Some(number) if (2..=width as i64).contains(&number) => Ok(number as usize - 1),
         Some(number) => Err(entry.refuse(
             format!("there is no column of values number {number}"),
-            format!("count from 1, which is the time, to {width}"),
+            format!("count from 1, which is the {first}, to {width}"),
         )),
         None => {
             let name = entry.text()?;
@@ -117,7 +121,9 @@ fn from_table(section: &Section<'_>, path: &std::path::Path) -> Result<(Vec<f64>
     if real.is_none() && width != 2 + usize::from(imaginary.is_some()) {
         return Err(refuse(
             format!("it has {width} columns"),
-            "name the values with `column`, by heading or by number; the first column is the time",
+            &format!(
+                "name the values with `column`, by heading or by number; the first column is the {first}"
+            ),
         ));
     }
     let real = real.unwrap_or(if imaginary == Some(1) { 2 } else { 1 });

@@ -17,8 +17,9 @@ pub struct Timing {
     pub samples: Option<usize>,
     /// Whether the equation is `u' = -Hu` in place of `u' = -iHu`, if the file says.
     pub imaginary: Option<bool>,
-    /// Where the end is written.
+    /// Where the end is written, and the step.
     pub place: Option<Range<usize>>,
+    pub step_place: Option<Range<usize>>,
 }
 
 impl Timing {
@@ -54,6 +55,7 @@ impl Timing {
             samples,
             imaginary: time.optional("imaginary", |flag| flag.flag())?,
             place: end.span(),
+            step_place: time.get("steps").or(time.get("step")).and_then(|step| step.span()),
         })
     }
 

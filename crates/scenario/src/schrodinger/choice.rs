@@ -1,9 +1,7 @@
 //! The method for a wave function, where the scenario leaves it open.
 
 use propagant::composition::Scheme;
-use propagant::schrodinger::{
-    Hamiltonian, Meter, Schrodinger, SplitOperator, Splitting, WaveFunction,
-};
+use propagant::schrodinger::{Hamiltonian, Meter, Schrodinger, Splitting, WaveFunction};
 use propagant::{Bounds, Generator, Operator, Span};
 
 use crate::Recipe;
@@ -27,20 +25,29 @@ pub fn choose(
     let scheme = request.scheme.clone().map_or_else(|| Scheme::named(name), Ok)?;
     let reason =
         if request.scheme.is_some() { "the composition needs a split step" } else { reason };
-    let mut split =
-        Choice::because((Splitting::for_scheme(&scheme).method().id, reason), timing, request);
+    let splitting = Splitting::suiting(hamiltonian, &scheme);
+    let mut split = Choice::because((splitting.method().id, reason), timing, request);
+    // The flows of single bonds and seams need steps as short as an explicit rule does.
+    let is_fast = !matches!(splitting, Splitting::REAL_SPACE | Splitting::CAYLEY);
+    let splits = is_fast
+        && split.require_plain().is_ok()
+        && splitting.stepper(hamiltonian, Some(&scheme)).is_ok();
     split.scheme = Some(scheme);
-    let splits = split.require_plain().is_ok() && SplitOperator::new(hamiltonian).is_ok();
+    // One exponential is exact at any step, where a splitting of other grids may be far from it.
+    let is_plain =
+        (0..hamiltonian.grid().axes().len()).all(|axis| hamiltonian.grid().is_plain(axis));
+    let takes_steps = timing.steps.is_some()
+        && (is_plain || !(hamiltonian.is_static() && hamiltonian.is_linear()));
     let roomy = affordable(&Choice::because(("semi-global", ""), timing, request).recipe);
     // A step of the user's own may be too long for an explicit rule, and never is for a splitting.
-    if request.scheme.is_some() || splits && (timing.steps.is_some() || !roomy) {
+    if request.scheme.is_some() || splits && (takes_steps || !roomy) {
         return Ok(split);
     }
     let whole = Choice::for_generator(&mut Schrodinger::new(hamiltonian), None, timing, request)?;
-    let Some([expansion, splitting]) =
-        costs(hamiltonian, start, timing, request.tolerance()).filter(|_| splits)
+    let Some([expansion, splitting]) = costs(hamiltonian, start, timing, request.tolerance())
+        .filter(|_| splits && timing.steps.is_none())
     else {
-        return Ok(if splits { split } else { whole });
+        return Ok(if splits && timing.steps.is_none() { split } else { whole });
     };
     // The cost of an expansion is known well. That of a splitting is not, since sharp features in the
     // potential spoil its order, so it gets a budget that keeps the loss small if it fails.
@@ -98,6 +105,11 @@ fn composition(hamiltonian: &Hamiltonian, tolerance: f64) -> (&'static str, &'st
         (
             "mclachlan-2",
             "the grid's spectrum is wide for the tolerance, and with loss every stage must run forwards",
+        )
+    } else if hamiltonian.is_magnetic() {
+        (
+            "blanes-moan-6",
+            "the Hamiltonian splits into an exact flow for each axis, and those need a general set",
         )
     } else if tolerance > 1e-6 {
         (

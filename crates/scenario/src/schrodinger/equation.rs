@@ -2,13 +2,17 @@
 
 use std::ops::Range;
 
-use propagant::formula::{Formula, Scope};
-use propagant::grid::Grid;
+use propagant::formula::Formula;
+use propagant::grid::{Field, Grid};
 use propagant::schrodinger::Hamiltonian;
 use propagant::{Complex64, Span};
 
 use super::fields::{Blueprint, require_finite};
+use super::files::{self, Tabulated};
+use super::grid::Domain;
 use super::sampler::Sampler;
+use super::terms::{self, Terms};
+use crate::Scenario;
 use crate::failure::Result;
 use crate::read::{Entry, Section};
 
@@ -16,7 +20,8 @@ const KEYS: [&str; 6] = ["potential", "mass", "hbar", "nonlinearity", "absorber"
 
 /// The Hamiltonian as formulas, before anything is evaluated on the grid.
 pub struct Equation<'a> {
-    section: Section<'a>,
+    terms: Terms<'a>,
+    scenario: &'a Scenario,
     surfaces: usize,
     masses: Vec<f64>,
     hbar: f64,
@@ -24,7 +29,10 @@ pub struct Equation<'a> {
     levels: Vec<(Option<usize>, Blueprint<'a>)>,
     losses: Vec<(Option<usize>, Blueprint<'a>)>,
     couplings: Vec<Coupling<'a>>,
+    /// Entries of the potential from files, each with its row and column, or with `None` for the whole diagonal.
+    tabulated: Vec<(Option<(usize, usize)>, Scaled<'a>)>,
     nonlinearity: Option<Blueprint<'a>>,
+    mixture: Vec<f64>,
 }
 
 struct Coupling<'a> {
@@ -36,46 +44,133 @@ struct Coupling<'a> {
     pair: [(Entry<'a>, Formula); 2],
 }
 
+/// A file's values times a real function of time.
+struct Scaled<'a>(Tabulated<'a>, Formula);
+
 impl<'a> Equation<'a> {
-    pub fn read(top: &Section<'a>, scope: &Scope, surfaces: usize) -> Result<Self> {
-        let section = top.table("hamiltonian", &KEYS)?;
-        let time = scope.variables().len() - 1;
-        let real = |entry: &Entry<'a>| match entry.formula(scope)? {
-            formula if formula.is_real() => Ok(Blueprint::new(entry, formula, time)),
-            _ => Err(entry.refuse(
-                format!("`{}` must be real", entry.path()),
-                "leave out the `i`; only `potential` may be complex",
-            )),
+    pub fn read(
+        top: &Section<'a>,
+        domain: &'a Domain,
+        scenario: &'a Scenario,
+        surfaces: usize,
+    ) -> Result<Self> {
+        let section = top.table("hamiltonian", &[KEYS, terms::KEYS].concat())?;
+        Self::new(
+            section.get("potential"),
+            Terms { top: top.clone(), section, domain },
+            scenario,
+            surfaces,
+        )
+    }
+
+    /// The same with another `potential`.
+    pub fn with_potential(&self, potential: &Entry<'a>) -> Result<Self> {
+        Self::new(Some(potential.clone()), self.terms.clone(), self.scenario, self.surfaces)
+    }
+
+    pub fn domain(&self) -> &Domain {
+        self.terms.domain
+    }
+
+    fn new(
+        potential: Option<Entry<'a>>,
+        terms: Terms<'a>,
+        scenario: &'a Scenario,
+        surfaces: usize,
+    ) -> Result<Self> {
+        let (section, Domain { scope, units, grid, .. }) = (terms.section.clone(), terms.domain);
+        if let Some(hbar) = section.get("hbar").filter(|_| units.is_some()) {
+            return Err(hbar.refuse_key(
+                "`hbar` is given beside [units], which fix it",
+                "leave out one of them",
+            ));
+        }
+        let real = |entry: Entry<'a>| {
+            Ok::<_, crate::Failure>(Blueprint::new(
+                &entry,
+                terms::real(&entry, entry.formula(scope)?)?,
+                grid.axes().len(),
+            ))
         };
+        let formula = |key: &str| {
+            section
+                .get(key)
+                .filter(|entry| {
+                    entry.items().is_none() && (key != "absorber" || entry.open_table().is_err())
+                })
+                .map(real)
+                .transpose()
+        };
+        section.get("absorber").filter(|entry| entry.items().is_some()).map(real).transpose()?;
+        let masses = section.optional("mass", |mass| mass.reals(scope))?.unwrap_or(vec![1.0]);
         let mut equation = Self {
             surfaces,
-            masses: section.optional("mass", |mass| mass.reals(scope))?.unwrap_or(vec![1.0]),
-            hbar: section.optional("hbar", |hbar| hbar.real(scope))?.unwrap_or(1.0),
-            levels: Vec::new(),
-            losses: section
-                .optional("absorber", real)?
-                .into_iter()
-                .map(|absorber| (None, absorber))
+            masses: masses
+                .iter()
+                .map(|&mass| mass * units.filter(|_| mass > 0.0).map_or(1.0, |units| units.mass))
                 .collect(),
+            hbar: section
+                .optional("hbar", |hbar| hbar.real(scope))?
+                .unwrap_or(units.map_or(1.0, |units| units.hbar)),
+            levels: Vec::new(),
+            losses: formula("absorber")?.into_iter().map(|absorber| (None, absorber)).collect(),
             couplings: Vec::new(),
-            nonlinearity: section.optional("nonlinearity", real)?,
-            section,
+            tabulated: Vec::new(),
+            nonlinearity: formula("nonlinearity")?,
+            mixture: Vec::new(),
+            terms,
+            scenario,
         };
-        if let Some(potential) = equation.section.get("potential") {
-            equation.read_potential(&potential, scope)?;
+        if let Some(matrix) = section.get("nonlinearity").filter(|entry| entry.items().is_some()) {
+            for row in equation.entries_of(&matrix)? {
+                equation.mixture.extend(equation.entries_of(&row).and_then(|_| row.reals(scope))?);
+            }
         }
+        potential.map(|potential| equation.read_potential(&potential)).transpose()?;
         Ok(equation)
     }
 
-    /// One formula for all surfaces, a list for the diagonal, or the whole matrix.
-    fn read_potential(&mut self, potential: &Entry<'a>, scope: &Scope) -> Result<()> {
-        let time = scope.variables().len() - 1;
-        let parsed = |entry: &Entry<'a>| Ok((entry.clone(), entry.formula(scope)?));
-        let diagonal: Vec<(Entry<'a>, Formula)> = match potential.items() {
-            None => vec![parsed(potential)?],
-            Some(rows) if rows.iter().all(|row| row.items().is_none()) => {
-                self.entries_of(potential)?.iter().map(parsed).collect::<Result<_>>()?
+    /// The formula of one entry of the potential. A file in it is noted for this `place`.
+    fn parse(
+        &mut self,
+        entry: &Entry<'a>,
+        place: Option<(usize, usize)>,
+    ) -> Result<(Entry<'a>, Formula)> {
+        let domain = self.terms.domain;
+        if entry.open_table().is_err() {
+            return Ok((entry.clone(), entry.formula(&domain.scope)?));
+        }
+        let section = entry.table(&[&files::KEYS[..], &["scale", "plus"]].concat())?;
+        let scale = section.optional("scale", |entry| {
+            match terms::real(entry, entry.formula(&domain.scope)?)? {
+                scale if (0..domain.grid.axes().len()).any(|axis| scale.uses(axis)) => Err(entry
+                    .refuse(
+                        "`scale` may depend only on t",
+                        "put functions of position under `plus`",
+                    )),
+                scale => Ok(scale),
             }
+        })?;
+        self.tabulated.push((
+            place,
+            Scaled(Tabulated::read(&section, domain, self.scenario)?, scale.unwrap_or(1.0.into())),
+        ));
+        section.get("plus").map_or(Ok((entry.clone(), 0.0.into())), |plus| {
+            Ok((plus.clone(), plus.formula(&domain.scope)?))
+        })
+    }
+
+    /// One entry for all surfaces, a list for the diagonal, or the whole matrix.
+    fn read_potential(&mut self, potential: &Entry<'a>) -> Result<()> {
+        let time = self.terms.domain.grid.axes().len();
+        let diagonal: Vec<(Entry<'a>, Formula)> = match potential.items() {
+            None => vec![self.parse(potential, None)?],
+            Some(rows) if rows.iter().all(|row| row.items().is_none()) => self
+                .entries_of(potential)?
+                .iter()
+                .enumerate()
+                .map(|(surface, entry)| self.parse(entry, Some((surface, surface))))
+                .collect::<Result<_>>()?,
             Some(_) => {
                 let rows: Vec<_> = self
                     .entries_of(potential)?
@@ -85,14 +180,17 @@ impl<'a> Equation<'a> {
                 for (row, column) in
                     (0..self.surfaces).flat_map(|column| (0..column).map(move |row| (row, column)))
                 {
-                    let pair = [parsed(&rows[row][column])?, parsed(&rows[column][row])?];
+                    let pair = [
+                        self.parse(&rows[row][column], Some((row, column)))?,
+                        self.parse(&rows[column][row], Some((column, row)))?,
+                    ];
                     let [re, im] = [pair[0].1.re(), pair[0].1.im()]
                         .map(|part| Blueprint::new(&pair[0].0, part, time));
                     self.couplings.push(Coupling { row, column, re, im, pair });
                 }
                 rows.iter()
                     .enumerate()
-                    .map(|(surface, row)| parsed(&row[surface]))
+                    .map(|(surface, row)| self.parse(&row[surface], Some((surface, surface))))
                     .collect::<Result<_>>()?
             }
         };
@@ -118,7 +216,7 @@ impl<'a> Equation<'a> {
             return Ok(items);
         }
         let cause = format!(
-            "`{}` has {} entries, and `initial.psi` has {} surfaces",
+            "`{}` has {} entries, and the state has {} surfaces",
             list.path(),
             items.len(),
             self.surfaces
@@ -130,17 +228,20 @@ impl<'a> Equation<'a> {
     pub fn tables(&self) -> usize {
         let diagonal = self.levels.iter().chain(&self.losses).map(|term| &term.1);
         let couplings = self.couplings.iter().flat_map(|coupling| [&coupling.re, &coupling.im]);
-        diagonal.chain(couplings).chain(&self.nonlinearity).map(Blueprint::tables).sum()
+        diagonal.chain(couplings).chain(&self.nonlinearity).map(Blueprint::tables).sum::<usize>()
+            + 4 * self.tabulated.len()
+            + self.terms.tables(self.surfaces)
+            + 4 * self.surfaces * usize::from(!self.mixture.is_empty())
     }
 
     pub fn place(&self) -> Option<Range<usize>> {
-        self.section.get("potential").unwrap_or(self.section.entry.clone()).span()
+        self.terms.section.get("potential").unwrap_or(self.terms.section.entry.clone()).span()
     }
 
     pub fn build(&self, grid: &Grid, span: Span) -> Result<Hamiltonian> {
         let builder =
             Hamiltonian::builder(grid).surfaces(self.surfaces).mass(&self.masses).hbar(self.hbar);
-        let mut builder = builder.allow_gain(self.section.flag("gain")?);
+        let mut builder = builder.allow_gain(self.terms.section.flag("gain")?);
         for (surface, level) in &self.levels {
             builder = match *surface {
                 Some(surface) => builder.potential_on(surface, level.build(grid, span)?),
@@ -165,7 +266,66 @@ impl<'a> Equation<'a> {
         if let Some(g) = &self.nonlinearity {
             builder = builder.nonlinearity(g.build(grid, span)?);
         }
-        self.section.blame(&["absorber", "potential"], builder.build())
+        let masses = self.masses.iter().cycle().take(grid.axes().len());
+        builder = self.terms.add(
+            builder.mixture(&self.mixture),
+            grid,
+            span,
+            &masses.map(|mass| (self.hbar * self.hbar / (2.0 * mass)).abs()).collect::<Vec<_>>(),
+        )?;
+        for (place, table) in &self.tabulated {
+            let [re, im] = table.fields(
+                grid,
+                if place.is_some_and(|(row, column)| row != column) { 1.0 } else { -1.0 },
+            )?;
+            builder = match *place {
+                None => builder.potential(re).absorber(im),
+                Some((row, column)) if row == column => {
+                    builder.potential_on(row, re).absorber_on(row, im)
+                }
+                Some((row, column)) => {
+                    table.require_conjugate(
+                        self.tabulated
+                            .iter()
+                            .find(|other| other.0 == Some((column, row)))
+                            .map(|other| &other.1),
+                        grid,
+                    )?;
+                    if row < column { builder.coupling(row, column, re, im) } else { builder }
+                }
+            };
+        }
+        self.terms.section.blame(&["absorber", "potential"], builder.build())
+    }
+}
+
+impl Scaled<'_> {
+    /// The real part, and the imaginary part with this `sign`.
+    fn fields(&self, grid: &Grid, sign: f64) -> Result<[Field; 2]> {
+        let (values, constant) = (self.0.values(grid, 1)?, self.1.constant().map(|scale| scale.re));
+        let field = |part: &dyn Fn(&Complex64) -> f64| {
+            let field = self.0.file.blame(Field::table(
+                grid,
+                values.iter().map(|value| constant.unwrap_or(1.0) * part(value)).collect(),
+            ))?;
+            Ok::<_, crate::Failure>(if constant.is_some() {
+                field
+            } else {
+                field.times(&self.1.signal(grid.axes().len()))
+            })
+        };
+        Ok([field(&|value| value.re)?, field(&|value| sign * value.im)?])
+    }
+
+    fn require_conjugate(&self, opposite: Option<&Self>, grid: &Grid) -> Result<()> {
+        let others = opposite
+            .filter(|opposite| opposite.1 == self.1)
+            .map(|opposite| opposite.0.values(grid, 1))
+            .transpose()?;
+        match others.is_some_and(|others| self.0.values(grid, 1).is_ok_and(|own| own.iter().zip(&others).all(|(a, b)| (a - b.conj()).l1_norm() <= 1e-11 * a.l1_norm()))) {
+            true => Ok(()),
+            false => Err(self.0.file.refuse("the potential is not Hermitian: the entry opposite is not the conjugate of this file", "give both entries the same real file and the same `scale`")),
+        }
     }
 }
 

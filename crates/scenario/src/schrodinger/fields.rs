@@ -82,7 +82,7 @@ pub fn require_finite(entry: &Entry<'_>, point: Option<usize>, grid: &Grid) -> R
     let Some(point) = point else { return Ok(()) };
     Err(entry.refuse(
         format!("`{}` is not finite on the node at {}", entry.path(), grid.describe(point)),
-        "soften the singularity, as in 1/sqrt(x^2 + a^2), guard it with `if`, or move the nodes off it with nodes = \"centred\"",
+        "soften the singularity, as in 1/sqrt(x^2 + a^2), guard it with `if`, offset the nodes from it with nodes = \"centred\", or in 3D use `lattice_coulomb`",
     ))
 }
 

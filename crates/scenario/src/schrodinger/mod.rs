@@ -1,94 +1,181 @@
 //! Kind `schrodinger`: a wave function on a grid.
 
+mod analysis;
+mod canvas;
 mod choice;
 mod equation;
 mod fields;
+mod files;
 mod grid;
+mod initial;
+pub mod levels;
 mod pictures;
 mod recorder;
 mod sampler;
+mod terms;
+mod units;
 mod watch;
 
 use std::ops::Range;
 
-use propagant::formula::{Formula, Scope};
-use propagant::grid::Grid;
+use propagant::composition::Scheme;
+use propagant::grid::{Basis, Grid};
 use propagant::limits::Bytes;
-use propagant::schrodinger::{Hamiltonian, Schrodinger, WaveFunction};
-use propagant::{BoxedStepper, Complex64, Schedule, Span};
+use propagant::schrodinger::{Eigensolver, Hamiltonian, Schrodinger, WaveFunction};
+use propagant::{BoxedStepper, Error, Schedule, Span};
 
+use self::analysis::Analysis;
 use self::equation::Equation;
-use self::recorder::{RESULTS, WaveRecorder};
+use self::grid::Domain;
+use self::initial::Initial;
+use self::recorder::{Observables, RESULTS, WaveRecorder};
 use self::sampler::Sampler;
 use crate::choice::Choice;
 use crate::evolution::{Evolution, Problem, Recorded, Recorder};
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::plan::Job;
 use crate::read::method::Request;
 use crate::read::time::Timing;
 use crate::read::{Entry, Section};
 use crate::{Recipe, Scenario, series};
 
-pub const TABLES: &[&str] = &["grid", "hamiltonian", "initial", "time", "method", "observe"];
+pub const TABLES: &[&str] =
+    &["grid", "units", "hamiltonian", "initial", "time", "method", "observe", "analysis"];
+/// The intervals of a record whose spectrum is wanted, unless the file says.
+const SPECTRUM_INTERVALS: u64 = 2048;
 
 struct Wave {
     hamiltonian: Hamiltonian,
     initial: WaveFunction,
-    observables: Vec<(String, Formula)>,
+    observables: Observables,
+    analysis: Analysis,
+    has_ends: Vec<bool>,
     place: Option<Range<usize>>,
 }
 
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
-    let (grid, scope) = grid::read(top)?;
-    let (timing, request) = (Timing::read(top, &scope)?, Request::read(top, &scope)?);
-    let initial = top.table("initial", &["psi", "normalize"])?;
-    let psi = initial.require("psi", "\"exp(-x^2/2)\" under [initial]")?;
-    let surfaces = psi.one_or_more()?.len();
-    let equation = Equation::read(top, &scope, surfaces)?;
-    let observe = top.open_table("observe")?;
-
-    let memory = memory(&grid, surfaces, &equation, &timing, &request, observe.entries().count());
-    // A rule on the generator keeps its vectors, and two tables of the potential.
-    let with_rule = |recipe: &Recipe| {
-        let vectors =
-            recipe.integrator().map_or(0, |rule| surfaces * (rule.vectors + surfaces + 1));
-        Bytes(memory.0 + 16.0 * grid.points() as f64 * vectors as f64)
-    };
-    let needed = request.named.map_or(memory, |(_, recipe)| with_rule(recipe));
-    scenario.require_memory(needed, &top.open_table("grid")?.entry)?;
-
-    let state = initial_state(&psi, &scope, &grid, timing.span.start())?;
-    let hamiltonian = equation.build(&grid, timing.span)?;
-    let mut start = psi.blame(hamiltonian.state(state))?;
-    if initial.flag("normalize")? {
-        start = psi.blame(start.normalized())?;
+    let domain = Domain::read(top)?;
+    let (grid, scope) = (&domain.grid, &domain.scope);
+    let (mut timing, request) = (Timing::read(top, scope)?, Request::read(top, scope)?);
+    let initial = Initial::read(top, &domain, scenario)?;
+    let surfaces = initial.surfaces;
+    let (equation, analysis) =
+        (Equation::read(top, &domain, scenario, surfaces)?, Analysis::section(top, true)?);
+    if let Some(entry) = analysis.get("spectrum") {
+        // Outputs fall on the user's steps where those divide evenly.
+        let divisor = |steps: u64| {
+            (SPECTRUM_INTERVALS.min(steps) / 2 + 1..=SPECTRUM_INTERVALS.min(steps))
+                .rev()
+                .chain(SPECTRUM_INTERVALS..4 * SPECTRUM_INTERVALS)
+                .find(|&count| steps.is_multiple_of(count))
+        };
+        let samples = *timing.samples.get_or_insert(
+            timing.steps.and_then(divisor).unwrap_or(SPECTRUM_INTERVALS) as usize + 1,
+        );
+        entry.blame(if samples < 8 {
+            Err(Error::invalid("samples", samples, "a spectrum needs at least 8"))
+        } else {
+            Ok(())
+        })?;
     }
-    let observable = |(name, entry): (&str, Entry<'_>)| {
-        series::require_free(name, &entry, &RESULTS)?;
-        let formula = entry.formula(&scope)?;
-        fields::require_finite(
-            &entry,
-            Sampler::new(&grid, &formula).first_not_finite(timing.span.start()),
-            &grid,
-        )?;
-        Ok((name.to_owned(), formula))
+
+    let extra = Analysis::vectors(&analysis, &domain)?
+        + initial.eigenstate.map_or(0.0, |level| {
+            Eigensolver::LOBPCG.vectors(level.min(surfaces * grid.points()) + 4, 0)
+        });
+    let memory = memory(
+        grid,
+        surfaces,
+        &equation,
+        &timing,
+        &request,
+        top.open_table("observe")?.entries().count(),
+    );
+    // A rule on the generator keeps its vectors, and two tables of the potential.
+    let with_rule = |recipe: Option<&Recipe>| {
+        let vectors =
+            recipe.and_then(Recipe::integrator).map_or(0, |rule| rule.vectors + surfaces + 1);
+        Bytes(memory.0 + 16.0 * (grid.points() as f64 * surfaces as f64) * (vectors as f64 + extra))
     };
-    let observables = observe.entries().map(observable).collect::<Result<_, Failure>>()?;
-    let affordable = |recipe: &Recipe| with_rule(recipe) <= scenario.memory_limit();
+    scenario.require_memory(
+        with_rule(request.named.map(|(_, recipe)| recipe)),
+        &top.open_table("grid")?.entry,
+    )?;
+
+    let hamiltonian = equation.build(grid, timing.span)?;
+    let start = initial.state(&equation, &hamiltonian, timing.span)?;
+    let observables = observables(
+        top,
+        &domain,
+        timing.span.start(),
+        &[&RESULTS[..], &Analysis::results(&analysis)].concat(),
+    )?;
+    let names: Vec<_> = observables.0.iter().map(|observable| observable.0.as_str()).collect();
+    let analysis = Analysis::read(&analysis, &domain, &hamiltonian, timing.span, &names)?;
+    let affordable = |recipe: &Recipe| with_rule(Some(recipe)) <= scenario.memory_limit();
     let choice = choice::choose(&hamiltonian, &start, &timing, &request, affordable)?;
-    let memory = with_rule(&choice.recipe);
-    let wave = Wave { hamiltonian, initial: start, observables, place: equation.place() };
+    let memory = with_rule(Some(&choice.recipe));
+    let wave = Wave {
+        hamiltonian,
+        initial: start,
+        observables,
+        analysis,
+        has_ends: domain.has_ends.clone(),
+        place: equation.place(),
+    };
     Ok(Box::new(Evolution::new(wave, timing, request, choice, memory)?))
 }
 
-fn initial_state(psi: &Entry<'_>, scope: &Scope, grid: &Grid, t: f64) -> Result<Vec<Complex64>> {
-    let surfaces = psi.one_or_more()?;
-    let mut values = vec![Complex64::ZERO; surfaces.len() * grid.points()];
-    for (entry, values) in surfaces.iter().zip(values.chunks_mut(grid.points())) {
-        Sampler::new(grid, &entry.formula(scope)?).fill(t, t, values);
-        fields::require_finite(entry, values.iter().position(|value| !value.is_finite()), grid)?;
-    }
-    Ok(values)
+/// `[observe]`, whose names must not be `taken`.
+fn observables(top: &Section<'_>, domain: &Domain, t: f64, taken: &[&str]) -> Result<Observables> {
+    let observable = |(name, entry): (&str, Entry<'_>)| {
+        series::require_free(name, &entry, taken)?;
+        let formula = entry.formula(&domain.scope)?;
+        let sampler = Sampler::new(&domain.grid, &formula);
+        fields::require_finite(&entry, sampler.first_not_finite(t), &domain.grid)?;
+        Ok((name.to_owned(), formula, sampler))
+    };
+    top.open_table("observe")?.entries().map(observable).collect::<Result<_>>().map(Observables)
+}
+
+/// The bytes of multipliers, twiddles, marginals and full matrices, which grow with each axis, and of each thread's blocks.
+fn plans(grid: &Grid, surfaces: usize, tables: usize) -> f64 {
+    let longest = grid.shape().into_iter().max().unwrap_or(0) as f64;
+    let block = (8.0 * longest).max(16_384.0).min(grid.points() as f64)
+        * 8.0
+        * (6 * surfaces + tables + 3) as f64;
+    let threads = if grid.axes().len() > 1 { rayon::current_num_threads() as f64 } else { 1.0 };
+    let of_axis = |axis: &propagant::grid::Axis| match axis.basis() {
+        Basis::Fourier => 200.0,
+        _ if axis.has_stencil() || axis.basis() == Basis::Sine => 800.0,
+        _ => 48.0 * axis.points() as f64,
+    } * axis.points() as f64;
+    grid.axes().iter().map(of_axis).sum::<f64>() + threads * block
+}
+
+fn describe(hamiltonian: &Hamiltonian) -> String {
+    let shape: Vec<_> = hamiltonian.grid().shape().iter().map(usize::to_string).collect();
+    let traits = [
+        (hamiltonian.grid().is_refined(), ", partly refined"),
+        (!hamiltonian.is_static(), ", driven"),
+        (!hamiltonian.is_linear(), ", nonlinear"),
+        (!hamiltonian.is_hermitian(), ", lossy"),
+        (hamiltonian.is_magnetic(), ", magnetic or rotating"),
+    ];
+    let traits: String =
+        traits.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
+    format!(
+        "a wave function on {} points and {} surface(s){traits}",
+        shape.join(" × "),
+        hamiltonian.surfaces()
+    )
+}
+
+fn resolution(grid: &Grid) -> Vec<(String, usize)> {
+    grid.axes()
+        .iter()
+        .map(|axis| (format!("grid.\"{}\".points", axis.name()), axis.points()))
+        .collect()
 }
 
 /// An estimate from sizes alone, made before anything large is allocated.
@@ -104,12 +191,14 @@ fn memory(
         (grid.points() as f64, surfaces as f64, equation.tables() as f64);
     let compares = timing.steps.is_none() || request.estimate || request.tolerance.is_some();
     let processed = request.scheme.as_ref().is_some_and(|scheme| !scheme.is_symmetric());
-    let states = 2.0 + f64::from(compares) + f64::from(processed);
-    // Multipliers, twiddles and marginals grow with each axis, and so do each thread's blocks.
-    let longest = grid.shape().into_iter().max().unwrap_or(0) as f64;
-    let block = (8.0 * longest).max(16_384.0).min(points) * 8.0 * (6.0 * surfaces + tables);
-    let threads = if grid.axes().len() > 1 { rayon::current_num_threads() as f64 } else { 1.0 };
-    let plans = 200.0 * grid.shape().iter().sum::<usize>() as f64 + threads * block;
+    // On other grids the meter applies the kinetic energy, and the weights and the pictures take room.
+    let is_plain = (0..grid.axes().len()).all(|axis| grid.is_plain(axis));
+    let states = 2.0
+        + f64::from(compares)
+        + f64::from(processed)
+        + f64::from(!is_plain)
+        + 3.0 * f64::from(!grid.is_even());
+    let plans = plans(grid, surfaces as usize, equation.tables());
     // Stored potential flows, and the buffers of the report.
     let caches = 24e6f64.min(1e3 * surfaces * points);
     let series = timing.samples.unwrap_or(0) as f64
@@ -139,15 +228,30 @@ impl Problem for Wave {
         match &choice.recipe {
             Recipe::Splitting(splitting) => {
                 choice.require_plain()?;
-                Ok(Box::new(splitting.stepper(&self.hamiltonian, choice.scheme.as_ref())?))
+                let of_order = match choice.settings.count("order")? {
+                    None | Some(2) => None,
+                    Some(1) => Some(Scheme::lie()),
+                    Some(4) => Some(Scheme::named("suzuki-4")?),
+                    Some(order) => {
+                        return Err(Error::invalid(
+                            "order",
+                            order,
+                            "give 1, 2 or 4, or name a composition",
+                        ));
+                    }
+                };
+                Ok(Box::new(
+                    splitting
+                        .stepper(&self.hamiltonian, choice.scheme.as_ref().or(of_order.as_ref()))?,
+                ))
             }
             _ => choice
                 .on_generator(Schrodinger::new(&self.hamiltonian), 1.0 / self.hamiltonian.hbar()),
         }
     }
 
-    fn takes_splittings(&self) -> bool {
-        true
+    fn splitting(&self, scheme: &Scheme) -> Option<propagant::schrodinger::Splitting> {
+        Some(propagant::schrodinger::Splitting::suiting(&self.hamiltonian, scheme))
     }
 
     fn breakpoints(&self, span: Span) -> Vec<f64> {
@@ -163,27 +267,13 @@ impl Problem for Wave {
     }
 
     fn resolution(&self) -> Vec<(String, usize)> {
-        let axes = self.hamiltonian.grid().axes().iter();
-        axes.map(|axis| (format!("grid.\"{}\".points", axis.name()), axis.points())).collect()
+        resolution(self.hamiltonian.grid())
     }
 }
 
 impl Recorded for Wave {
     fn describe(&self) -> String {
-        let h = &self.hamiltonian;
-        let shape: Vec<_> = h.grid().shape().iter().map(usize::to_string).collect();
-        let traits = [
-            (!h.is_static(), ", driven"),
-            (!h.is_linear(), ", nonlinear"),
-            (!h.is_hermitian(), ", lossy"),
-        ];
-        let traits: String =
-            traits.into_iter().filter_map(|(holds, word)| holds.then_some(word)).collect();
-        format!(
-            "a wave function on {} points and {} surface(s){traits}",
-            shape.join(" × "),
-            h.surfaces()
-        )
+        describe(&self.hamiltonian)
     }
 
     fn recorder(
@@ -191,7 +281,7 @@ impl Recorded for Wave {
         schedule: &Schedule,
         choice: &Choice,
     ) -> Box<dyn Recorder<WaveFunction> + '_> {
-        Box::new(WaveRecorder::new(self, schedule, choice.imaginary))
+        Box::new(WaveRecorder::new(self, schedule, choice))
     }
 
     fn reach(&self, span: Span) -> Option<f64> {

@@ -5,6 +5,8 @@ use propagant::grid::{Axis, Grid};
 use propagant::record::{Chart, Extent, Figure, Film, Panel};
 use propagant::schrodinger::{Hamiltonian, Reading};
 
+use super::canvas::Canvas;
+
 const MAP_PIXELS: usize = 640;
 const FRAME_PIXELS: usize = 256;
 const MOST_FRAMES: usize = 64;
@@ -33,6 +35,9 @@ struct View {
 
 pub struct Pictures<'a> {
     hamiltonian: &'a Hamiltonian,
+    canvas: Canvas,
+    /// Whether the frames are levels, and not moments.
+    shows_levels: bool,
     views: Vec<View>,
     outputs: usize,
     seen: usize,
@@ -66,11 +71,26 @@ impl<'a> Pictures<'a> {
                 .collect(),
             (all, _) => vec![view(String::new(), (0..all).collect(), 0..count)],
         };
-        Self { hamiltonian, views, outputs, seen: 0, times: Vec::new(), energy: 0.0 }
+        Self {
+            hamiltonian,
+            canvas: Canvas::new(hamiltonian.grid()),
+            shows_levels: false,
+            views,
+            outputs,
+            seen: 0,
+            times: Vec::new(),
+            energy: 0.0,
+        }
+    }
+
+    /// For the first of `count` levels.
+    pub fn of_levels(hamiltonian: &'a Hamiltonian, count: usize) -> Self {
+        Self { shows_levels: true, ..Self::new(hamiltonian, count.min(MOST_FRAMES)) }
     }
 
     pub fn clear(&mut self) {
-        *self = Self::new(self.hamiltonian, self.outputs);
+        self.views.iter_mut().for_each(|view| view.frames.clear());
+        (self.seen, self.times) = (0, Vec::new());
     }
 
     pub fn take(
@@ -79,19 +99,28 @@ impl<'a> Pictures<'a> {
         state: &[Complex64],
         reading: &Reading,
     ) -> propagant::Result<()> {
-        let grid = self.hamiltonian.grid();
+        let grid = &self.canvas.grid;
         let most = if grid.axes().len() == 1 { MAP_PIXELS } else { MOST_FRAMES };
         // Counted from the end, so that the last output is always among the frames.
         let (first, left) = (self.times.is_empty(), self.outputs.saturating_sub(self.seen + 1));
         self.seen += 1;
-        if !first && left % self.outputs.div_ceil(most) != 0 {
+        if !first
+            && (left % self.outputs.div_ceil(most) != 0
+                || self.shows_levels && self.seen > self.outputs)
+        {
             return Ok(());
         }
         self.times.push(t);
         let fullest = |parts: &Vec<f64>| {
             (0..parts.len()).max_by(|&a, &b| parts[a].total_cmp(&parts[b])).unwrap_or(0)
         };
-        let peak: Vec<usize> = reading.positions.iter().map(fullest).collect();
+        let peak: Vec<usize> = reading
+            .positions
+            .iter()
+            .enumerate()
+            .map(|(axis, parts)| self.canvas.nearest(axis, fullest(parts)))
+            .collect();
+        let state = self.canvas.state(state);
         for view in &mut self.views {
             let across = (0..peak.len()).filter(|axis| !view.axes.contains(axis));
             let origin = across.map(|axis| peak[axis] * grid.stride(axis)).sum();
@@ -102,11 +131,10 @@ impl<'a> Pictures<'a> {
                     .sum()
             };
             view.frames.push(pixels(grid, &view.axes, origin, density));
-            if first && peak.len() <= 2 && view.surfaces.len() == 1 {
-                let mut potential = self.hamiltonian.potential(view.surfaces.start).snapshot();
-                let mut values = vec![0.0; grid.points()];
-                potential.set(t, None)?;
-                potential.read(0, &mut values);
+            if first && peak.len() <= 2 && view.surfaces.len() == 1 && !self.shows_levels {
+                let potential = self.hamiltonian.potential(view.surfaces.start);
+                let values =
+                    self.canvas.field(&potential.values(t, self.hamiltonian.grid().points())?);
                 view.potential = pixels(grid, &view.axes, 0, |point| values[point]);
                 self.energy = reading.energy / reading.norm2;
             }
@@ -115,7 +143,7 @@ impl<'a> Pictures<'a> {
     }
 
     pub fn figures(&mut self) -> Vec<Figure> {
-        let (grid, times) = (self.hamiltonian.grid(), std::mem::take(&mut self.times));
+        let (grid, times) = (&self.canvas.grid, std::mem::take(&mut self.times));
         if grid.axes().len() == 1 {
             return self.figures_of_a_line(&grid.axes()[0], &times);
         }
@@ -134,7 +162,11 @@ impl<'a> Pictures<'a> {
         };
         let title =
             if grid.axes().len() == 2 { "Density" } else { "Density, in slices through its peak" };
-        vec![film(title, times, self.views.drain(..).map(panel).collect())]
+        let mut figure = film(title, times, self.views.drain(..).map(panel).collect());
+        if let (Figure::Film(film), true) = (&mut figure, self.shows_levels) {
+            film.variable = "state".into();
+        }
+        vec![figure]
     }
 
     fn figures_of_a_line(&self, axis: &Axis, times: &[f64]) -> Vec<Figure> {

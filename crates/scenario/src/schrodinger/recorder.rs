@@ -1,64 +1,105 @@
 //! What is measured of a wave function at each output.
 
+use propagant::formula::Formula;
 use propagant::record::{Array, Entries, Extent, Record, Value};
-use propagant::schrodinger::{Meter, WaveFunction};
-use propagant::{Error, Observer, Schedule};
+use propagant::schrodinger::{Hamiltonian, Meter, WaveFunction};
+use propagant::{Complex64, Error, Observer, Schedule};
 
 use super::Wave;
+use super::analysis::Analyst;
 use super::pictures::Pictures;
 use super::sampler::Sampler;
-use super::watch::Watch;
+use super::watch::{self, Watch};
+use crate::Recipe;
+use crate::choice::Choice;
 use crate::evolution::Recorder;
 use crate::series::Series;
 
 /// The results that every run has.
 pub const RESULTS: [&str; 4] = ["norm2", "energy", "populations", "autocorrelation"];
 
+/// The integrals under `[observe]`.
+pub struct Observables(pub Vec<(String, Formula, Sampler)>);
+
+impl Observables {
+    pub fn read(&self, t: f64, state: &[Complex64]) -> propagant::Result<Vec<(String, Value)>> {
+        let value = |(name, formula, sampler): &(String, Formula, Sampler)| match sampler
+            .integral(t, state)
+        {
+            value if value.is_finite() => {
+                Ok((name.clone(), if formula.is_real() { value.re.into() } else { value.into() }))
+            }
+            _ => Err(Error::not_finite(format!("the observable `{name}`"), format!("t = {t}"))),
+        };
+        self.0.iter().map(value).collect()
+    }
+}
+
+/// The `values` of states under this `name`, with these `leading` indices, and the nodes and weights that go with them.
+pub fn arrays(
+    hamiltonian: &Hamiltonian,
+    name: &str,
+    leading: Option<usize>,
+    values: Vec<Complex64>,
+) -> Vec<Array> {
+    let (grid, surfaces) = (hamiltonian.grid().finest(), hamiltonian.surfaces());
+    let values = if hamiltonian.grid().is_refined() {
+        hamiltonian.grid().spread(&values).into_owned()
+    } else {
+        values
+    };
+    let mut states = Array::new(
+        name,
+        leading.into_iter().chain((surfaces > 1).then_some(surfaces)).chain(grid.shape()).collect(),
+        Entries::Complex(values),
+    );
+    let extents = grid
+        .axes()
+        .iter()
+        .map(|axis| Extent::new(axis.name(), axis.node(0), axis.node(axis.points() - 1)));
+    states.volume = extents.collect::<Vec<_>>().try_into().ok().filter(|_| grid.is_even());
+    let list = |kind: &str, name: &str, values: Vec<f64>| {
+        Array::new(format!("{kind}-{name}"), vec![values.len()], Entries::Real(values))
+    };
+    let nodes = grid.axes().iter().map(|axis| list("axis", axis.name(), axis.nodes()));
+    let weights = grid.axes().iter().filter(|axis| !axis.is_even()).map(|axis| {
+        list("weights", axis.name(), (0..axis.points()).map(|node| axis.weight(node)).collect())
+    });
+    [states].into_iter().chain(nodes).chain(weights).collect()
+}
+
 pub(super) struct WaveRecorder<'a> {
     wave: &'a Wave,
     conserves: bool,
     meter: Meter,
-    samplers: Vec<Sampler>,
+    analyst: Analyst<'a>,
     series: Series,
+    /// The names of the series beyond the standard ones.
+    names: Vec<String>,
     pictures: Pictures<'a>,
     watch: Watch<'a>,
+    long_step: Option<String>,
 }
 
 impl<'a> WaveRecorder<'a> {
-    pub fn new(wave: &'a Wave, schedule: &Schedule, imaginary: bool) -> Self {
+    pub fn new(wave: &'a Wave, schedule: &Schedule, choice: &Choice) -> Self {
         let hamiltonian = &wave.hamiltonian;
         Self {
             wave,
-            conserves: hamiltonian.is_hermitian() && !imaginary,
+            conserves: hamiltonian.is_hermitian() && !choice.imaginary,
             meter: Meter::new(hamiltonian),
-            samplers: wave
-                .observables
-                .iter()
-                .map(|(_, formula)| Sampler::new(hamiltonian.grid(), formula))
-                .collect(),
+            analyst: Analyst::new(&wave.analysis, hamiltonian),
             series: Series::default(),
+            names: Vec::new(),
             pictures: Pictures::new(hamiltonian, schedule.outputs().count()),
-            watch: Watch::new(hamiltonian),
+            watch: Watch::new(hamiltonian, &wave.has_ends),
+            long_step: match (&choice.recipe, schedule.longest_step()) {
+                (Recipe::Splitting(splitting), Some(step)) => {
+                    watch::long_step(hamiltonian, splitting, step)
+                }
+                _ => None,
+            },
         }
-    }
-
-    fn arrays(&self, state: WaveFunction) -> Vec<Array> {
-        let (grid, surfaces) = (self.wave.hamiltonian.grid(), self.wave.hamiltonian.surfaces());
-        let shape = (surfaces > 1).then_some(surfaces).into_iter().chain(grid.shape()).collect();
-        let mut psi = Array::new("psi", shape, Entries::Complex(state.into_vec()));
-        let extents = grid
-            .axes()
-            .iter()
-            .map(|axis| Extent::new(axis.name(), axis.node(0), axis.node(axis.points() - 1)));
-        psi.volume = extents.collect::<Vec<_>>().try_into().ok();
-        let nodes = grid.axes().iter().map(|axis| {
-            Array::new(
-                format!("axis-{}", axis.name()),
-                vec![axis.points()],
-                Entries::Real(axis.nodes()),
-            )
-        });
-        [psi].into_iter().chain(nodes).collect()
     }
 }
 
@@ -71,29 +112,21 @@ impl Observer<WaveFunction> for WaveRecorder<'_> {
             reading.populations.iter().copied().collect(),
             self.wave.initial.dot(state).into(),
         ];
-        let mut row: Vec<_> = RESULTS.map(String::from).into_iter().zip(standard).collect();
-        for ((name, formula), sampler) in self.wave.observables.iter().zip(&self.samplers) {
-            let value = sampler.integral(t, state);
-            if !value.is_finite() {
-                return Err(Error::not_finite(
-                    format!("the observable `{name}`"),
-                    format!("t = {t}"),
-                ));
-            }
-            row.push((
-                name.clone(),
-                if formula.is_real() { value.re.into() } else { value.into() },
-            ));
-        }
-        self.series.push(t, row);
-        self.watch.look(t, &reading);
+        let others =
+            [self.wave.observables.read(t, state)?, self.analyst.observe(t, state, &reading)?]
+                .concat();
+        self.names = others.iter().map(|(name, _)| name.clone()).collect();
+        self.series
+            .push(t, RESULTS.map(String::from).into_iter().zip(standard).chain(others).collect());
+        self.watch.look(t, t, &reading)?;
         self.pictures.take(t, state, &reading)
     }
 
     fn begin(&mut self) {
         self.series = Series::default();
         self.pictures.clear();
-        self.watch = Watch::new(&self.wave.hamiltonian);
+        self.analyst = Analyst::new(&self.wave.analysis, &self.wave.hamiltonian);
+        self.watch = Watch::new(&self.wave.hamiltonian, &self.wave.has_ends);
     }
 }
 
@@ -101,21 +134,27 @@ impl Recorder<WaveFunction> for WaveRecorder<'_> {
     fn finish(&mut self, state: WaveFunction, record: &mut Record) {
         let (hamiltonian, series) = (&self.wave.hamiltonian, std::mem::take(&mut self.series));
         record.figures = self.pictures.figures();
-        if series.times().len() > 1 {
-            record
-                .figures
-                .extend(self.wave.observables.iter().map(|(name, _)| series.chart(name, name)));
-            record.figures.extend(
+        record.warnings = self.watch.warnings(|t| format!("by t = {}", t as f32));
+        record.warnings.extend(self.long_step.clone());
+        let (mut charts, end) =
+            (Vec::new(), series.times().get(1..).and_then(<[f64]>::last).copied());
+        if end.is_some() {
+            charts.extend(self.names.iter().map(|name| series.chart(name, name)));
+            charts.extend(
                 (hamiltonian.surfaces() > 1).then(|| series.chart("populations", "Populations")),
             );
-            record.figures.extend([
+            charts.extend([
                 series.modulus("autocorrelation"),
                 series.drift("norm2", self.conserves),
                 series.drift("energy", self.conserves && hamiltonian.is_static()),
             ]);
         }
         series.store(record);
-        record.warnings = self.watch.warnings();
-        record.arrays = self.arrays(state);
+        // The run itself is worth keeping even if an analysis of it fails.
+        if let Some(Err(error)) = end.map(|t| self.analyst.close(t, &state, record)) {
+            record.warnings.push(format!("the analysis is incomplete: {error}"));
+        }
+        record.figures.extend(charts);
+        record.arrays.splice(..0, arrays(hamiltonian, "psi", None, state.into_vec()));
     }
 }

@@ -53,18 +53,20 @@ impl Sampler {
 
     /// The integral of the formula times the density of `state`.
     pub fn integral(&self, t: f64, state: &[Complex64]) -> Complex64 {
+        let space = self.grid.space(1);
         let sums = self.runs().map(|run| {
             let mut sum = Complex64::ZERO;
             let (points, surfaces) = (self.grid.points(), state.len() / self.grid.points());
             self.visit(run, t, t, |index, value| {
                 sum += value
+                    * space.weight(index)
                     * (0..surfaces)
                         .map(|surface| state[surface * points + index].norm_sqr())
                         .sum::<f64>();
             });
             sum
         });
-        sums.collect::<Vec<_>>().into_iter().sum::<Complex64>() * self.grid.cell()
+        sums.collect::<Vec<_>>().into_iter().sum()
     }
 
     /// The first point at which the formula is not finite.
@@ -89,9 +91,13 @@ impl Sampler {
         let mut start = run * RUN;
         while start < end {
             let column = start % self.row.len();
-            let count = (self.row.len() - column).min(end - start);
+            // A refined grid has no rows.
+            let count =
+                if self.grid.is_refined() { 1 } else { (self.row.len() - column).min(end - start) };
             let input = |variable: usize| match variable {
-                _ if variable + 1 < time => Input::Fixed(self.grid.coordinate(variable, start)),
+                _ if variable + usize::from(!self.grid.is_refined()) < time => {
+                    Input::Fixed(self.grid.coordinate(variable, start))
+                }
                 _ if variable + 1 == time => Input::Each(&self.row[column..]),
                 _ if variable == time => Input::Fixed(t),
                 _ => self

@@ -6,10 +6,12 @@ mod scalar;
 use std::f64::consts::{FRAC_1_PI, LOG2_E};
 
 use propagant_core::simd::arch;
-use propagant_grid::{Block, Pointwise};
+use propagant_core::{Complex64, Result};
+use propagant_grid::{Block, Operation};
 use pulp::{Simd, WithSimd};
 
 use crate::Hamiltonian;
+use crate::mean_field::MeanField;
 use crate::potential::Potential;
 
 /// `exp(-iτ(V - iW + g|ψ|²))`, where `τ` is the duration over ħ.
@@ -18,6 +20,7 @@ use crate::potential::Potential;
 /// the diagonal of `V`, with the density averaged over its decay.
 pub(crate) struct Phase {
     pub potential: Potential,
+    pub mean_field: Option<MeanField>,
     pub tau: f64,
     form: Form,
 }
@@ -37,7 +40,21 @@ impl Phase {
             (2, 1) if !hamiltonian.selective_loss => Form::Pair,
             _ => Form::Matrix,
         };
-        Self { potential: Potential::new(hamiltonian), tau: 0.0, form }
+        Self {
+            potential: Potential::new(hamiltonian),
+            mean_field: MeanField::new(hamiltonian),
+            tau: 0.0,
+            form,
+        }
+    }
+
+    /// Prepares the flow at the time `t`. Only a mean field looks at `state`, and takes its density halfway through any decay.
+    pub fn set(&mut self, t: f64, tau: f64, state: &[Complex64]) -> Result<()> {
+        self.potential.set(t)?;
+        self.tau = tau;
+        self.mean_field
+            .as_mut()
+            .map_or(Ok(()), |field| field.update(state, &self.potential.losses, tau / 2.0))
     }
 
     /// The spare planes that it needs in each block.
@@ -55,7 +72,7 @@ impl Phase {
     }
 }
 
-impl Pointwise for Phase {
+impl Operation for Phase {
     fn apply(&self, block: Block<'_>) {
         arch().dispatch(Application(self, block));
     }
@@ -73,7 +90,7 @@ impl WithSimd for Application<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         let Self(
-            &Phase { ref potential, tau, form },
+            &Phase { ref potential, ref mean_field, tau, form },
             Block { mut state, mut spare, scratch, window, .. },
         ) = self;
         let couplings = potential.couplings.iter().flat_map(|c| [&c.re, &c.im]);
@@ -82,6 +99,12 @@ impl WithSimd for Application<'_> {
             field.gather(window, plane);
         }
         let (mut diagonal, mut rest) = spare.split(potential.diagonal.len());
+        if let Some(field) = mean_field {
+            diagonal
+                .each()
+                .enumerate()
+                .for_each(|(surface, plane)| window.add(field.level(surface), plane));
+        }
         let (couplings, mut rest) = rest.split(2 * potential.couplings.len());
         let (losses, mut interaction) = rest.split(potential.losses.len());
         let (lossy, half_turns) = (!potential.losses.is_empty(), -tau * FRAC_1_PI);

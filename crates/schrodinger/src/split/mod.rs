@@ -1,0 +1,249 @@
+//! A Hamiltonian in parts whose flows are fused into sweeps.
+
+mod parts;
+
+use propagant_core::{Error, Result, Span, Split, Stage, Work};
+use propagant_grid::{Action, Diagonal, Network, Rotations, Sweeper};
+
+pub(crate) use self::parts::Division;
+use self::parts::{AxisFlow, Part};
+use crate::phase::Phase;
+use crate::{Hamiltonian, WaveFunction};
+
+/// Reading a stored factor beats computing it only while all tables stay in the last-level cache.
+const TABLED_POINTS: usize = 1 << 20;
+const MOST_TABLES: usize = 40;
+
+/// A Hamiltonian as flows, for a [`Composer`](propagant_composition::Composer).
+///
+/// The kinetic flows of axes that commute alternate in their order from one stage to the next.
+/// One sweep then ends a kinetic flow, applies the potential, and begins the next kinetic flow: in
+/// two dimensions a stage passes over memory once.
+pub struct SplitOperator {
+    hamiltonian: Hamiltonian,
+    sweeper: Sweeper,
+    phase: Phase,
+    parts: Vec<Part>,
+    flows: Vec<AxisFlow>,
+    network: Option<Network>,
+    pending: Sweep,
+    /// Room for potential flows that come again and again, and the axis and `τ` of those stored.
+    tables: Vec<Diagonal>,
+    stored: Vec<(usize, f64)>,
+    work: Work,
+}
+
+/// What the next sweep has to do.
+#[derive(Default)]
+struct Sweep {
+    axis: Option<usize>,
+    /// The time at which the vector potential is frozen.
+    time: f64,
+    /// The flows along the axis before and after the potential, each as its group of bonds and its `τ`.
+    turns: [Vec<(usize, f64)>; 2],
+    potential: Option<Stage>,
+}
+
+impl SplitOperator {
+    /// The index of the kinetic part, with which time passes.
+    pub const KINETIC: usize = 0;
+    /// The index of the potential part.
+    pub const POTENTIAL: usize = 1;
+
+    /// Plans the exact flows of the kinetic and the potential energy, for the threads of the current rayon pool.
+    pub fn new(hamiltonian: &Hamiltonian) -> Result<Self> {
+        Self::divided(hamiltonian, Division::Exact)
+    }
+
+    pub(crate) fn divided(hamiltonian: &Hamiltonian, division: Division) -> Result<Self> {
+        division.admits(hamiltonian)?;
+        let phase = Phase::new(&division.with_diagonal(hamiltonian)?);
+        let mut sweeper = Sweeper::new(&hamiltonian.grid, hamiltonian.surfaces(), phase.planes());
+        sweeper.reserve(phase.scratch());
+        let flows = division.flows(hamiltonian, &mut sweeper)?;
+        let repeats =
+            hamiltonian.is_static() && hamiltonian.is_linear() && !hamiltonian.is_coupled();
+        let room = if repeats {
+            MOST_TABLES.min(TABLED_POINTS / (hamiltonian.grid.points() * hamiltonian.surfaces()))
+        } else {
+            0
+        };
+        Ok(Self {
+            hamiltonian: hamiltonian.clone(),
+            tables: (0..room).map(|_| sweeper.diagonal()).collect(),
+            stored: Vec::with_capacity(room),
+            sweeper,
+            phase,
+            parts: division.parts(hamiltonian, &flows),
+            flows,
+            network: hamiltonian.network(),
+            pending: Sweep { turns: [(); 2].map(|()| Vec::with_capacity(16)), ..Sweep::default() },
+            work: Work::default(),
+        })
+    }
+
+    /// The table of the current potential flow, which is made now if there is room.
+    fn table(&mut self, axis: usize) -> Option<usize> {
+        let key = (axis, self.phase.tau);
+        self.stored.iter().position(|&stored| stored == key).or_else(|| {
+            self.sweeper.record(axis, &self.phase, self.tables.get_mut(self.stored.len())?);
+            self.stored.push(key);
+            Some(self.stored.len() - 1)
+        })
+    }
+
+    /// Adds a flow along `axis` to the pending sweep, after running that if it has no room.
+    fn push(
+        &mut self,
+        axis: usize,
+        group: usize,
+        stage: Stage,
+        state: &mut WaveFunction,
+    ) -> Result<()> {
+        let Sweep { axis: own, time, turns, potential } = &self.pending;
+        let queue = &turns[usize::from(potential.is_some())];
+        let is_full = queue.len()
+            >= if matches!(self.flows[axis], AxisFlow::Bonds { .. }) {
+                queue.capacity()
+            } else {
+                1
+            };
+        if is_full
+            || own.is_some_and(|own| {
+                own != axis || *time != stage.time && !self.hamiltonian.gauge.is_static()
+            })
+        {
+            self.flush(state)?;
+        }
+        (self.pending.axis, self.pending.time) = (Some(axis), stage.time);
+        self.pending.turns[usize::from(self.pending.potential.is_some())]
+            .push((group, stage.duration / self.hamiltonian.hbar));
+        Ok(())
+    }
+
+    /// Runs the pending sweep.
+    fn flush(&mut self, state: &mut WaveFunction) -> Result<()> {
+        let (along, potential) = (self.pending.axis.take(), self.pending.potential.take());
+        let Some(axis) = along.or(potential.map(|_| self.hamiltonian.masses.len() - 1)) else {
+            return Ok(());
+        };
+        if let Some(stage) = potential {
+            self.phase.set(stage.time, stage.duration / self.hamiltonian.hbar, state)?;
+        }
+        let table = potential.and_then(|_| self.table(axis));
+        let middle = potential.map(|_| {
+            table.map_or(Action::Operate(&self.phase), |index| Action::Scale(&self.tables[index]))
+        });
+        let Sweep { time, turns, .. } = &mut self.pending;
+        let (piece, stiffness) = (self.phase.potential.piece, self.hamiltonian.stiffness(axis));
+        let taus = turns.each_ref().map(|turns| turns.first().map(|turn| turn.1));
+        let rotations;
+        let actions = match self.flows.get_mut(axis) {
+            None => [None; 2],
+            Some(AxisFlow::Exact(flows)) => {
+                for (flow, tau) in
+                    flows.iter_mut().zip(taus).filter_map(|(flow, tau)| Some((flow, tau?)))
+                {
+                    flow.set_chirp(-tau * stiffness);
+                    flow.set_drift(2.0 * tau * stiffness / self.hamiltonian.hbar)
+                        .map(|field| field.set(*time, piece))
+                        .transpose()?;
+                }
+                flows.each_ref().map(|flow| Some(flow.action()))
+            }
+            Some(AxisFlow::Cayley(flows)) => {
+                flows
+                    .iter_mut()
+                    .zip(taus)
+                    .for_each(|(flow, tau)| tau.into_iter().for_each(|tau| flow.set_cayley(tau)));
+                flows.each_ref().map(|flow| Some(Action::Operate(flow)))
+            }
+            Some(AxisFlow::Bonds { stencil, links, groups }) => {
+                links
+                    .as_mut()
+                    .filter(|_| along.is_some())
+                    .map(|links| links.set(*time, piece, stencil))
+                    .transpose()?;
+                rotations = turns.each_ref().map(|turns| Rotations::new(stencil, groups, turns));
+                rotations.each_ref().map(|rotations| Some(Action::Operate(rotations)))
+            }
+        };
+        self.sweeper.sweep(axis, [taus[0].and(actions[0]), middle, taus[1].and(actions[1])], state);
+        turns.iter_mut().for_each(Vec::clear);
+        Ok(())
+    }
+
+    fn kinetic(&mut self, stage: Stage, state: &mut WaveFunction) -> Result<()> {
+        let last = self.hamiltonian.masses.len() - 1;
+        if self.network.is_some() {
+            self.flush(state)?;
+        }
+        if let Some(network) = &mut self.network {
+            // Across a step in the mesh the axes do not commute.
+            let halves = (0..last).map(|axis| (axis, 0.5));
+            for (axis, share) in halves.clone().chain([(last, 1.0)]).chain(halves.rev()) {
+                network.cayley(axis, share * stage.duration / self.hamiltonian.hbar, state);
+            }
+            return Ok(());
+        }
+        let rises = self.pending.axis == Some(0);
+        (0..=last).try_for_each(|k| self.push(if rises { k } else { last - k }, 0, stage, state))
+    }
+}
+
+impl Split for SplitOperator {
+    type State = WaveFunction;
+
+    fn parts(&self) -> usize {
+        self.parts.len()
+    }
+
+    fn advance(
+        &mut self,
+        stages: &mut dyn Iterator<Item = Stage>,
+        state: &mut WaveFunction,
+    ) -> Result<()> {
+        Error::require_size(
+            "the state",
+            self.hamiltonian.grid.points() * self.hamiltonian.surfaces(),
+            state.len(),
+        )?;
+        // An error may have left something behind.
+        (self.pending.axis, self.pending.potential) = (None, None);
+        self.pending.turns.iter_mut().for_each(Vec::clear);
+        for stage in stages {
+            self.work.applications += u64::from(stage.part == Self::KINETIC);
+            match self.parts[stage.part] {
+                Part::Clock => {}
+                Part::Kinetic => self.kinetic(stage, state)?,
+                Part::Along { axis, group } => self.push(axis, group, stage, state)?,
+                Part::Potential => {
+                    // A mean field needs the whole density of its moment.
+                    if self.pending.potential.is_some() || self.phase.mean_field.is_some() {
+                        self.flush(state)?;
+                    }
+                    self.pending.potential = Some(stage);
+                }
+            }
+        }
+        self.flush(state)
+    }
+
+    fn runs_backwards(&self, part: usize) -> bool {
+        part != Self::POTENTIAL || self.phase.potential.losses.is_empty()
+    }
+
+    fn potential(&self) -> Option<usize> {
+        (!self.hamiltonian.is_coupled() && self.parts[0] == Part::Kinetic)
+            .then_some(Self::POTENTIAL)
+    }
+
+    fn enter(&mut self, piece: Span) {
+        self.phase.potential.piece = Some(piece);
+        self.stored.clear();
+    }
+
+    fn work(&self) -> Work {
+        self.work
+    }
+}
