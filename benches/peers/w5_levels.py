@@ -53,13 +53,17 @@ def line(levels: Array, times: Line) -> Line:
 def with_eigsh() -> Line:
     operator = LinearOperator((V.size, V.size), matvec=hamiltonian, dtype=float)
     start, tolerance = guesses(COUNT).sum(axis=1), ARGS.tol or EIGSH_TOLERANCE
-    return line(*best_of(lambda _: eigsh(operator, COUNT, which="SA", v0=start, ncv=40, tol=tolerance)[0]))
+    return line(
+        *best_of(lambda _: eigsh(operator, COUNT, which="SA", v0=start, ncv=40, tol=tolerance)[0])
+    )
 
 
 def with_lobpcg() -> Line:
     def solve(start: Array) -> Array:
         tolerance = ARGS.tol or LOBPCG_TOLERANCE
-        return lobpcg(hamiltonian, start, M=precondition, tol=tolerance, maxiter=500, largest=False)[0]
+        return lobpcg(
+            hamiltonian, start, M=precondition, tol=tolerance, maxiter=500, largest=False
+        )[0]
 
     return line(*best_of(solve, lambda: guesses(COUNT + GUARDS)))
 

@@ -138,6 +138,57 @@ fn degenerate_levels_of_a_product_of_unlike_axes_come_with_their_multiplicity() 
     assert_result(&wells, "energies", &[2.0, 2.0, 2.0, 2.0, 4.0], 1e-8);
 }
 
+/// The levels of a disc are the squares of the zeros of Bessel functions. The staircase of its edge costs about a spacing in the radius.
+#[test]
+fn a_hard_wall_and_a_cluster_of_landau_levels_take_few_iterations() {
+    let axes = |axis: &str| format!("x = {{ {axis} }}, y = {{ {axis} }}");
+    let disc = run(
+        &levels(
+            &axes("min = -1.2, max = 1.2, points = 96"),
+            "mass = 0.5, potential = 'if(x^2 + y^2 < 1, 0, 1e9)'",
+            3,
+        ),
+        &[],
+    );
+    numbers(&disc, "energies")
+        .iter()
+        .zip([2.404826, 3.831706, 3.831706])
+        .for_each(|(energy, zero)| assert_near(energy.sqrt(), zero, 0.01));
+    let landau = run(
+        &levels(
+            &axes("min = -7, max = 7, points = 41, basis = 'fd4'"),
+            "vector_potential = ['-y/2', 'x/2']",
+            3,
+        ),
+        &[],
+    );
+    assert_result(&landau, "energies", &[0.5; 3], 1e-3);
+    assert!(
+        disc.outcome.steps < 60 && landau.outcome.steps < 400,
+        "{:?} {:?}",
+        disc.outcome,
+        landau.outcome
+    );
+}
+
+/// The dip is one node wide, and lies between the nodes of the coarser grid.
+#[test]
+fn a_start_from_a_coarser_grid_misses_no_level() {
+    let text = levels(
+        "x = { min = -8, max = 8, points = 256 }, y = { min = -8, max = 8, points = 256 }",
+        "potential = '(x^2 + y^2)/2'",
+        3,
+    );
+    let smooth = run(&text, &[]);
+    assert_result(&smooth, "energies", &[1.0, 2.0, 2.0], 1e-11);
+    assert!(smooth.outcome.steps <= 4, "{:?}", smooth.outcome);
+    let dipped = numbers(
+        &run(&text, &["hamiltonian.potential=(x^2 + y^2)/2 - 2000*(x == 6.0625)*(y == 0.0625)"]),
+        "energies",
+    );
+    assert!(dipped[0] < -100.0 && (dipped[1] - 1.0).abs() < 1e-9, "{dipped:?}");
+}
+
 #[test]
 fn gs5_kepler_states_have_the_energies_of_their_grid() {
     let cases = [

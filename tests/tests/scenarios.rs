@@ -87,6 +87,7 @@ fn every_scenario_in_the_manual_runs() {
 fn the_manual_names_every_method() {
     let page = concat!(
         include_str!("../../docs/methods.md"),
+        include_str!("../../docs/eigenstates.md"),
         include_str!("../../docs/maxwell-methods.md")
     );
     let missing: Vec<_> = registry()

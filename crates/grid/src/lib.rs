@@ -23,6 +23,7 @@ mod coulomb;
 mod field;
 mod grid;
 mod lines;
+mod multigrid;
 mod sweep;
 mod tiles;
 mod transform;
@@ -32,6 +33,7 @@ pub use coulomb::lattice_coulomb;
 pub use field::{Field, Snapshot, Unsteady};
 pub use grid::Grid;
 pub use lines::{Banded, Group, Modes, Rotations, Spectral, Stencil};
+pub use multigrid::Multigrid;
 pub use sweep::{
     Action, Block, Diagonal, Multiplier, Operation, Planes, Sweeper, Window, reference,
 };

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use propagant_core::{Complex64, Scalar};
+use propagant_core::simd::vectorized;
+use propagant_core::{Complex64, Result, Scalar};
 use rayon::prelude::*;
 
 use crate::{Axis, Grid};
@@ -19,10 +20,44 @@ pub struct Transform {
 impl Grid {
     /// To all combinations of these `positions` along each axis; see [`Axis::cardinals`]. An axis without any keeps its nodes.
     pub fn interpolation(&self, positions: &[Option<Vec<f64>>]) -> Transform {
+        self.sampling(positions, Axis::cardinals)
+    }
+
+    /// The same along straight lines between the nodes, for a function that need not lie in the basis.
+    pub fn linear_interpolation(&self, positions: &[Option<Vec<f64>>]) -> Transform {
+        self.sampling(positions, |axis, x| {
+            let (mut right, mut end) = (1, axis.points() - 1);
+            while right < end {
+                let middle = right.midpoint(end);
+                (right, end) =
+                    if axis.node(middle) < x { (middle + 1, end) } else { (right, middle) };
+            }
+            let share = ((x - axis.node(right - 1)) / (axis.node(right) - axis.node(right - 1)))
+                .clamp(0.0, 1.0);
+            vec![(right - 1, (1.0 - share).into()), (right, share.into())]
+        })
+    }
+
+    /// The positions of all its nodes, as the interpolations take them.
+    pub fn positions(&self) -> Vec<Option<Vec<f64>>> {
+        self.finest().axes().iter().map(|axis| Some(axis.nodes())).collect()
+    }
+
+    /// The same grid with about half the intervals along each axis, and without refinement.
+    pub fn coarsened(&self) -> Result<Self> {
+        Self::new(self.axes().iter().map(Axis::coarsened).collect::<Result<Vec<_>>>()?)
+    }
+
+    fn sampling(&self, positions: &[Option<Vec<f64>>], row: fn(&Axis, f64) -> Row) -> Transform {
         let rows = |(axis, positions): (&Axis, &Option<Vec<f64>>)| {
-            positions
-                .as_ref()
-                .map(|positions| positions.par_iter().map(|&x| axis.cardinals(x)).collect())
+            positions.as_ref().map(|positions| {
+                positions
+                    .par_iter()
+                    .map(|&x| {
+                        row(axis, x).into_iter().filter(|term| term.1.l1_norm() > 1e-15).collect()
+                    })
+                    .collect()
+            })
         };
         Transform {
             grid: self.clone(),
@@ -78,27 +113,61 @@ impl Grid {
 }
 
 impl Transform {
+    /// The adjoint of an interpolation to the nodes of `target`, in the weights of both grids.
+    pub(crate) fn adjoint(&self, target: &Grid) -> Self {
+        let transposed = |(rows, (from, to)): (&Option<Vec<Row>>, (&Axis, &Axis))| {
+            let mut columns = vec![Row::new(); from.points()];
+            for (row, entries) in rows.as_ref()?.iter().enumerate() {
+                entries.iter().for_each(|&(node, factor)| {
+                    columns[node].push((row, factor.conj() * to.weight(row) / from.weight(node)))
+                });
+            }
+            Some(columns)
+        };
+        Self {
+            grid: target.clone(),
+            matrices: self
+                .matrices
+                .iter()
+                .zip(self.grid.axes().iter().zip(target.axes()))
+                .map(transposed)
+                .collect(),
+        }
+    }
     /// The image of a state with any number of components.
     pub fn apply(&self, state: &[Complex64]) -> Vec<Complex64> {
-        let (finest, matrices) = (
-            self.grid.finest(),
-            self.matrices
-                .iter()
-                .enumerate()
-                .filter_map(|(axis, rows)| Some((axis, rows.as_ref()?))),
-        );
-        matrices.fold(self.grid.spread(state).into_owned(), |values, (axis, rows)| {
-            let (points, stride) = (finest.axes()[axis].points(), finest.stride(axis));
-            let mut mapped = vec![Complex64::ZERO; values.len() / points * rows.len()];
-            mapped.par_chunks_mut(stride).enumerate().for_each(|(index, out)| {
-                let slab = &values[index / rows.len() * points * stride..];
-                for &(node, factor) in &rows[index % rows.len()] {
-                    out.iter_mut()
-                        .zip(&slab[node * stride..])
-                        .for_each(|(out, value)| *out += factor * value);
-                }
-            });
-            mapped
-        })
+        let (mut values, mut stride) = (self.grid.spread(state).into_owned(), 1);
+        // The last axis has no runs to vectorise, and goes first, while an interpolated state is small.
+        for (axis, rows) in self.grid.finest().axes().iter().zip(&self.matrices).rev() {
+            if let Some(rows) = rows {
+                let mut mapped = vec![Complex64::ZERO; values.len() / axis.points() * rows.len()];
+                mapped.par_chunks_mut(stride).with_min_len(256 / stride + 1).enumerate().for_each(
+                    |(index, out)| {
+                        let slab = &values[index / rows.len() * axis.points() * stride..];
+                        vectorized(
+                            #[inline(always)]
+                            || {
+                                for &(node, factor) in &rows[index % rows.len()] {
+                                    out.iter_mut()
+                                        .zip(&slab[node * stride..])
+                                        .for_each(|(out, value)| *out += factor * value);
+                                }
+                            },
+                        );
+                    },
+                );
+                values = mapped;
+            }
+            stride *= rows.as_ref().map_or(axis.points(), Vec::len);
+        }
+        values
+    }
+
+    /// The real part of the image of real `values`.
+    pub fn apply_real(&self, values: &[f64]) -> Vec<f64> {
+        self.apply(&values.iter().map(Complex64::from).collect::<Vec<_>>())
+            .iter()
+            .map(|value| value.re)
+            .collect()
     }
 }

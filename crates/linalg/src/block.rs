@@ -9,13 +9,21 @@ use propagant_core::{Complex64, Scalar};
 use rayon::prelude::*;
 
 /// The entries of each vector that are worked on together.
-const PIECE: usize = 2048;
+const PIECE: usize = 1024;
 
 pub(crate) struct Block<S> {
     values: Vec<S>,
     length: usize,
     /// A little more than the length, so that the vectors fall into different sets of the cache.
     stride: usize,
+}
+
+/// Brings a piece into the cache row by row. The matrix product would read all rows at once, which the memory serves far more slowly.
+fn fetch<S: Scalar>(piece: ArrayView2<'_, S>) {
+    for row in piece.rows() {
+        let numbers: &[u64] = bytemuck::cast_slice(row.to_slice().unwrap_or_default());
+        std::hint::black_box(numbers.iter().step_by(8).fold(0, |bits, number| bits | number));
+    }
 }
 
 impl<S: Scalar> Block<S> {
@@ -49,6 +57,8 @@ impl<S: Scalar> Block<S> {
         let of_piece = |start: usize| {
             let (left, right) =
                 (self.piece(rows.clone(), start), other.piece(columns.clone(), start));
+            fetch(left);
+            fetch(right);
             if S::IS_COMPLEX {
                 left.mapv(Scalar::conj).dot(&right.t())
             } else {
@@ -75,6 +85,7 @@ impl<S: Scalar> Block<S> {
             || Array2::zeros((outputs, PIECE.min(self.length))),
             |room, mut piece| {
                 let mut room = room.slice_mut(s![.., ..piece.ncols()]);
+                fetch(piece.slice(s![from..from + inputs, ..]));
                 general_mat_mul(
                     S::ONE,
                     &weights,

@@ -41,7 +41,9 @@ pub use eigen::{hermitian_eigen, hessenberg_eigenvalues, unitary_eigen};
 pub use gmres::{ImplicitSolver, gmres, solve_hessenberg};
 pub use harmonics::{Harmonic, harmonics};
 pub use krylov::{KrylovSpace, estimate_bounds, orthogonalize, sharp_bounds};
-pub use lobpcg::{Eigenpairs, Eigenproblem, all_eigenpairs, lowest_eigenpairs};
+pub use lobpcg::{
+    Eigenpairs, Eigenproblem, WIDEST_BLOCK, all_eigenpairs, block_width, lowest_eigenpairs,
+};
 pub use matrix::Matrix;
 pub use phi::{phi, scaled_phi};
 pub use quadrature::{gauss_legendre, legendre};

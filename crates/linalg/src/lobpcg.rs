@@ -11,6 +11,8 @@ use crate::{hermitian_eigen, irregular};
 const SMALL: usize = 200;
 /// The products are computed anew this often, before their rounding can matter.
 const REFRESH: usize = 40;
+/// A block that stalls, as it does inside a cluster of levels, is doubled while it takes no more bytes than this.
+pub const WIDEST_BLOCK: usize = 256 << 20;
 const MOST_ITERATIONS: usize = 5000;
 
 /// A Hermitian operator in the plain inner product, with what helps to find its lowest levels.
@@ -27,6 +29,11 @@ pub trait Eigenproblem<S: Scalar> {
 
     /// Writes a guess at the eigenvector with this `index`. It may leave the zeros.
     fn guess(&mut self, _index: usize, _vector: &mut [S]) {}
+
+    /// Whether the guesses are known to miss no low level. Otherwise a little of everything is mixed into them, so that no symmetry hides one.
+    fn has_complete_guesses(&self) -> bool {
+        false
+    }
 
     /// The norm of the residuals that is small enough, for these `values`.
     fn tolerance(&self, values: &[f64]) -> f64;
@@ -98,46 +105,40 @@ pub fn all_eigenpairs<S: Scalar>(
     })
 }
 
+/// The vectors that are improved together. A few more than the `count` that is wanted speed up the last of those.
+pub fn block_width(count: usize) -> usize {
+    count + count / 6 + 2
+}
+
 /// The lowest `count` eigenpairs. It keeps about `7·count + 12` vectors.
 pub fn lowest_eigenpairs<S: Scalar>(
     problem: &mut dyn Eigenproblem<S>,
     count: usize,
 ) -> Result<Eigenpairs<S>> {
-    // A few more than are wanted speed up the last of those.
-    let (size, width) = (problem.size(), count + count / 6 + 2);
+    let (size, mut width) = (problem.size(), block_width(count.min(problem.size())));
     require_count(count, size)?;
     if size <= SMALL.max(5 * width) {
         return all_eigenpairs(problem, count);
     }
-    let mut search = Search {
-        basis: Block::new(3 * width, size),
-        images: Block::new(3 * width, size),
-        matrix: DMatrix::zeros(0, 0),
-        applications: 0,
-    };
-    let noise = irregular::<S>(size + 97 * width);
-    // A little of everything, so that no symmetry of the guesses hides a level.
-    let mut smooth: Vec<_> = search.images.vectors_mut().take(width).collect();
-    smooth
-        .iter_mut()
+    let mut search = Search::new(width, size);
+    search
+        .basis
+        .vectors_mut()
+        .take(width)
         .enumerate()
-        .for_each(|(index, smooth)| smooth.copy_from_slice(&noise[97 * index..][..size]));
-    problem.precondition(&[], &vec![0; width], &mut smooth);
-    for (index, (vector, smooth)) in search.basis.vectors_mut().zip(smooth).enumerate() {
-        problem.guess(index, vector);
-        let share = Some(kernels::norm2(vector).sqrt())
-            .filter(|&norm| norm > 0.0)
-            .map_or(1.0, |norm| 1e-3 * norm);
-        kernels::axpy((share / kernels::norm2(smooth).sqrt()).into(), smooth, vector);
+        .for_each(|(index, vector)| problem.guess(index, vector));
+    if !problem.has_complete_guesses() {
+        search.stir(problem, 0..width);
     }
-    let (mut values, mut is_fresh, mut worst) = (search.refresh(problem, width)?, true, f64::NAN);
+    let (mut values, mut worst, mut before) =
+        (search.refresh(problem, width)?, f64::NAN, f64::INFINITY);
     for iteration in 1..=MOST_ITERATIONS {
         let (known, tolerance) = (search.matrix.nrows(), problem.tolerance(&values[..count]));
         let (residuals, active) = search.residuals(&values, tolerance);
         worst =
             residuals[..count].iter().fold(0.0, |most, &own| if own <= most { most } else { own });
         problem.report(worst, tolerance)?;
-        if worst <= tolerance && is_fresh {
+        if worst <= tolerance {
             let vectors = (0..count).map(|index| search.basis.vector(index).to_vec()).collect();
             return Ok(Eigenpairs {
                 values: values[..count].into(),
@@ -150,8 +151,23 @@ pub fn lowest_eigenpairs<S: Scalar>(
         if worst.is_nan() {
             break;
         }
-        is_fresh = worst <= tolerance || iteration % REFRESH == 0;
-        if is_fresh {
+        if iteration % REFRESH == 0 {
+            let is_crowded = worst > 0.1 * std::mem::replace(&mut before, worst)
+                && values[width - 1] - values[count - 1]
+                    < 0.05 * values[0].abs().max(values[count - 1].abs());
+            if is_crowded && 10 * width < size && 12 * width * size * size_of::<S>() <= WIDEST_BLOCK
+            {
+                let mut wider =
+                    Search { applications: search.applications, ..Search::new(2 * width, size) };
+                wider
+                    .basis
+                    .vectors_mut()
+                    .take(width)
+                    .enumerate()
+                    .for_each(|(index, vector)| vector.copy_from_slice(search.basis.vector(index)));
+                wider.stir(problem, width..2 * width);
+                (search, width) = (wider, 2 * width);
+            }
             values = search.refresh(problem, width)?;
             continue;
         }
@@ -182,6 +198,35 @@ struct Search<S> {
 }
 
 impl<S: Scalar> Search<S> {
+    fn new(width: usize, size: usize) -> Self {
+        Self {
+            basis: Block::new(3 * width, size),
+            images: Block::new(3 * width, size),
+            matrix: DMatrix::zeros(0, 0),
+            applications: 0,
+        }
+    }
+
+    /// Adds a little smooth noise to these vectors, and fills those that are empty with it.
+    fn stir(&mut self, problem: &mut dyn Eigenproblem<S>, which: std::ops::Range<usize>) {
+        let size = problem.size();
+        let (noise, mut smooth) = (
+            irregular::<S>(size + 97 * which.end),
+            self.images.vectors_mut().take(which.len()).collect::<Vec<_>>(),
+        );
+        smooth
+            .iter_mut()
+            .zip(which.clone())
+            .for_each(|(smooth, index)| smooth.copy_from_slice(&noise[97 * index..][..size]));
+        problem.precondition(&[], &vec![0; which.len()], &mut smooth);
+        for (vector, smooth) in self.basis.vectors_mut().skip(which.start).zip(smooth) {
+            let share = Some(kernels::norm2(vector).sqrt())
+                .filter(|&norm| norm > 0.0)
+                .map_or(1.0, |norm| 1e-3 * norm);
+            kernels::axpy((share / kernels::norm2(smooth).sqrt()).into(), smooth, vector);
+        }
+    }
+
     /// Starts again from the current vectors alone.
     fn refresh(&mut self, problem: &mut dyn Eigenproblem<S>, width: usize) -> Result<Vec<f64>> {
         self.matrix = DMatrix::zeros(0, 0);

@@ -1,16 +1,18 @@
-//! A cheap likeness of the Hamiltonian that can be inverted: a sum of one operator for each axis.
+//! A cheap likeness of the Hamiltonian that can be inverted: a sum of one operator for each axis, or where that fits badly a multigrid cycle.
 
 use std::sync::Arc;
 
 use propagant_core::simd::vectorized;
 use propagant_core::{Complex64, Result};
-use propagant_grid::{Action, Banded, Grid, Modes, Sweeper};
+use propagant_grid::{Action, Banded, Grid, Modes, Multigrid, Sweeper};
 use rayon::prelude::*;
 
 use crate::Hamiltonian;
 
 /// An axis of up to this many points is diagonalised with a well of its own.
 const FITTED: usize = 256;
+/// Where the potential and the sum of the wells differ by more than this factor, as beside a hard wall, a multigrid cycle serves better.
+const MISFIT: f64 = 100.0;
 
 pub(crate) struct Preconditioner {
     grid: Grid,
@@ -21,6 +23,9 @@ pub(crate) struct Preconditioner {
     wells: Vec<Vec<f64>>,
     /// A single difference axis is solved with its whole potential.
     line: Option<Banded>,
+    /// The cycle, for the potential above the energy beside it.
+    multigrid: Option<(Multigrid, f64)>,
+    stiffnesses: Vec<f64>,
     room: Vec<f64>,
 }
 
@@ -39,6 +44,8 @@ impl Preconditioner {
             energies: Vec::new(),
             wells: Vec::new(),
             line,
+            multigrid: None,
+            stiffnesses: (0..grid.axes().len()).map(|axis| hamiltonian.stiffness(axis)).collect(),
             room: vec![0.0; grid.points()],
         };
         for (index, axis) in
@@ -140,6 +147,30 @@ impl Preconditioner {
         self.transform(true, out);
     }
 
+    /// Decides how to [`resolve`](Self::resolve) states near this `energy`, in the lowest `potential` of all surfaces.
+    pub fn aim(&mut self, potential: &[f64], energy: f64, margin: f64) {
+        if self.line.is_some()
+            || !self.grid.is_even()
+            || self.multigrid.as_ref().is_some_and(|own| (own.1 - energy).abs() < margin)
+        {
+            return;
+        }
+        let ground = self.ground();
+        sums(&self.grid, &self.wells, &mut self.room, |point, well, room| {
+            *room = (margin + (well - ground).max(0.0))
+                / (margin + (potential[point] - energy).max(0.0))
+        });
+        let fits = self.room.iter().all(|ratio| (MISFIT.recip()..MISFIT).contains(ratio));
+        let above = || potential.iter().map(|level| (level - energy).max(0.0)).collect();
+        self.multigrid = if fits {
+            None
+        } else {
+            Multigrid::new(&self.grid, &self.stiffnesses, above())
+                .ok()
+                .map(|multigrid| (multigrid, energy))
+        };
+    }
+
     /// Multiplies one surface by a positive likeness of `(H - energy + margin)⁻¹`, for a state that lies this far `above` the ground.
     pub fn resolve(
         &mut self,
@@ -155,6 +186,9 @@ impl Preconditioner {
             line.set_inverse(margin.recip().into(), &self.room);
             self.sweeper.sweep(0, [Some(Action::Operate(line))], x);
             return x.iter_mut().for_each(|x| *x /= margin);
+        }
+        if let Some((multigrid, _)) = &self.multigrid {
+            return multigrid.apply(margin, x);
         }
         // Where the potential is not the sum of the wells, their ratio makes up for it.
         let own = self.ground() + above;

@@ -107,6 +107,9 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             let (system, suite) = if method.needs.contains(&Need::Static) {
                 let ring = Ring::for_method(method);
                 (ring.system()?, ring.suite())
+            } else if method.order == Some(1) && method.keeps.is_empty() {
+                // Its norm grows with every step, so it shows its order only over a short time.
+                (spin::system()?, spin::suite_until(2.0, |spinor| spinor.to_vec().into()))
             } else {
                 (spin::system()?, spin::suite(|spinor| spinor.to_vec().into()))
             };

@@ -56,10 +56,14 @@ pub fn system_with(omega: f64) -> propagant::Result<System<Complex64>> {
 
 /// The suite for a state of any type that can hold a spinor.
 pub fn suite<U: State>(state: fn(Spinor) -> U) -> Suite<'static, U> {
+    suite_until(END, state)
+}
+
+pub fn suite_until<U: State>(end: f64, state: fn(Spinor) -> U) -> Suite<'static, U> {
     Suite::new(
-        Span::new(0.0, END).expect("the times are finite"),
+        Span::new(0.0, end).expect("the times are finite"),
         state(INITIAL),
-        state(exact(OMEGA, END)),
+        state(exact(OMEGA, end)),
     )
 }
 

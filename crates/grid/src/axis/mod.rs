@@ -427,6 +427,15 @@ impl Axis {
         Self { min, max, points: cells.len() * pieces, phase: None, subdomains: 1, ..self.clone() }
     }
 
+    /// An `fd2` axis on the same even nodes.
+    pub(crate) fn as_differences(&self) -> Result<Self> {
+        Ok(Self {
+            nodes: self.nodes,
+            phase: self.phase,
+            ..Self::new(Basis::Fd2, self.min, self.max, self.points)?
+        })
+    }
+
     /// A Fourier axis on the same nodes, if they are even.
     pub(crate) fn as_ring(&self) -> Self {
         if self.is_even() {

@@ -96,7 +96,7 @@ impl Banded {
     fn run<L: Lanes, const WIDE: bool>(
         &self,
         lanes: L,
-        Block { mut state, mut spare, .. }: Block<'_>,
+        Block { mut state, mut spare, mut ahead, .. }: Block<'_>,
     ) {
         let (length, zero) = (self.rows.len(), splat(lanes, Complex64::ZERO));
         let Some(mut room) =
@@ -119,12 +119,14 @@ impl Banded {
                         near,
                     );
                     room.set(node, near);
+                    ahead.fetch(lanes, 8 * L::F64_LANES);
                 }
                 (near, far) = (zero, zero);
                 for (node, row) in self.factors.iter().enumerate().rev() {
                     let own = times(lanes, splat(lanes, row[2]), room.get(node));
                     (near, far) =
                         (eliminate::<L, WIDE>(lanes, own, (row[3], near), (row[4], far)), near);
+                    ahead.fetch(lanes, 8 * L::F64_LANES);
                     let [re, im] = panel.get(node);
                     panel.set(
                         node,

@@ -1,13 +1,17 @@
 //! Differences between near neighbours.
 
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
 use propagant_core::Complex64;
 use propagant_core::simd::vectorized;
 use rayon::prelude::*;
 
 use crate::{Axis, Basis, Grid, Nodes};
 
-/// Rows are shared out to threads in runs of about this many points.
+/// Points are shared out to threads in runs of this length, and summed in pieces on the stack.
 const RUN: usize = 1 << 13;
+const PIECE: usize = 256;
 
 /// A multiple of `-d²/dx²` along one axis of a grid, as a band matrix that may close into a ring.
 #[derive(Clone, Debug)]
@@ -24,6 +28,8 @@ pub(super) struct Band {
     /// The entry in row `j` towards the node ahead, and the entry opposite. Both are 0 across a wall.
     pub ahead: Vec<Complex64>,
     pub behind: Vec<Complex64>,
+    /// The same, as stretches of bonds that have the same two entries.
+    runs: Vec<(Range<usize>, [Complex64; 2])>,
     /// A further factor of `ahead` at each point of the grid, whose conjugate `behind` takes. It may be empty.
     pub links: Vec<Complex64>,
     pub is_unimodular: bool,
@@ -47,6 +53,7 @@ impl Stencil {
             Band {
                 behind: ahead.iter().map(Complex64::conj).collect(),
                 ahead,
+                runs: Vec::new(),
                 links: Vec::new(),
                 is_unimodular: true,
             }
@@ -66,6 +73,7 @@ impl Stencil {
             ),
             _ => {}
         }
+        (1..).zip(&mut stencil.bands).for_each(|(distance, band)| band.find_runs(distance));
         Some(stencil)
     }
 
@@ -160,59 +168,93 @@ impl Stencil {
         y: &mut [Complex64],
     ) {
         let (points, length) = (grid.points(), grid.axes()[grid.axes().len() - 1].points());
-        let rows = |(x, first): (&[Complex64], usize), y: &mut [Complex64]| {
+        let run = |x: &[Complex64], mut start: usize, mut y: &mut [Complex64]| {
+            let mut sums = [Complex64::ZERO; PIECE];
             vectorized(
                 #[inline(always)]
                 || {
-                    for (row, y) in y.chunks_mut(length).enumerate() {
+                    while let Some(piece) =
+                        y.split_off_mut(..PIECE.min(length - start % length).min(y.len().max(1)))
+                    {
+                        let sums = &mut sums[..piece.len()];
                         for stencil in stencils {
-                            stencil.add_row(first + row * length, factor, x, y);
+                            stencil.add_piece(start, x, sums);
                         }
+                        for (y, sum) in piece.iter_mut().zip(sums) {
+                            *y += factor * std::mem::take(sum);
+                        }
+                        start += piece.len();
                     }
                 },
             );
         };
-        let run = RUN.next_multiple_of(length);
         for (x, y) in x.chunks(points).zip(y.chunks_mut(points)).filter(|_| !stencils.is_empty()) {
-            if points <= 2 * run {
-                rows((x, 0), y);
+            if points <= 2 * RUN {
+                run(x, 0, y);
             } else {
-                y.par_chunks_mut(run).enumerate().for_each(|(index, y)| rows((x, index * run), y));
+                y.par_chunks_mut(RUN).enumerate().for_each(|(index, y)| run(x, index * RUN, y));
             }
         }
     }
 
-    /// The row of the last axis that begins at the point `start`.
+    /// A piece of one row of the last axis, which begins at the point `start`.
     #[inline(always)]
-    fn add_row(&self, start: usize, factor: Complex64, x: &[Complex64], y: &mut [Complex64]) {
-        let (points, length) = (self.diagonal.len(), y.len());
+    fn add_piece(&self, start: usize, x: &[Complex64], sums: &mut [Complex64]) {
+        let (points, node) = (self.diagonal.len(), start / self.stride % self.diagonal.len());
+        let point = |other: usize| start - node * self.stride + other * self.stride;
         if self.stride > 1 {
-            let node = start / self.stride % points;
-            let row = |other: usize| start - node * self.stride + other * self.stride;
-            add::<false>(y, |_| factor * self.diagonal[node], &[], &x[start..]);
+            add::<false>(sums, self.diagonal[node].into(), &[], &x[start..]);
             for (distance, band) in (1..).zip(&self.bands) {
-                let (ahead, behind) =
-                    ((node + distance) % points, (node + points - distance) % points);
-                let (up, down) = (factor * band.ahead[node], factor * band.behind[behind]);
-                add::<false>(y, |_| up, band.links_from(start), &x[row(ahead)..]);
-                add::<true>(y, |_| down, band.links_from(row(behind)), &x[row(behind)..]);
+                let ahead = if node + distance < points {
+                    node + distance
+                } else {
+                    node + distance - points
+                };
+                let behind = node.checked_sub(distance).unwrap_or(node + points - distance);
+                add::<false>(sums, band.ahead[node], band.links_from(start), &x[point(ahead)..]);
+                add::<true>(
+                    sums,
+                    band.behind[behind],
+                    band.links_from(point(behind)),
+                    &x[point(behind)..],
+                );
             }
             return;
         }
-        let (x, diagonal) = (&x[start..start + length], &self.diagonal[..length]);
-        add::<false>(y, |k| factor * diagonal[k], &[], x);
+        for ((sum, x), entry) in sums.iter_mut().zip(&x[start..]).zip(&self.diagonal[node..]) {
+            *sum += x * entry;
+        }
+        let end = node + sums.len();
         for (distance, band) in (1..).zip(&self.bands) {
-            // The bonds inside the row, and those that close the ring.
-            for (from, to, count) in
-                [(0, distance, length - distance), (length - distance, 0, distance)]
-            {
-                let (ahead, behind, links) = (
-                    &band.ahead[from..][..count],
-                    &band.behind[from..][..count],
-                    band.links_from(start + from),
-                );
-                add::<false>(&mut y[from..][..count], |k| factor * ahead[k], links, &x[to..]);
-                add::<true>(&mut y[to..][..count], |k| factor * behind[k], links, &x[from..]);
+            // The runs that can touch the piece, and those that close the ring.
+            let near = band.runs.partition_point(|run| run.0.end + distance <= node)
+                ..band.runs.partition_point(|run| run.0.start < end);
+            let closing = band.runs[near.end..].last().filter(|run| run.0.end > points - distance);
+            for (bonds, [ahead, behind]) in band.runs[near].iter().chain(closing) {
+                let to = if bonds.start + distance < points {
+                    bonds.start + distance
+                } else {
+                    bonds.start + distance - points
+                };
+                let (first, last) = (bonds.start.max(node), bonds.end.min(end));
+                if first < last {
+                    add::<false>(
+                        &mut sums[first - node..last - node],
+                        *ahead,
+                        band.links_from(point(first)),
+                        &x[point(first - bonds.start + to)..],
+                    );
+                }
+                let (first, last) = (to.max(node), (to + bonds.len()).min(end));
+                if first < last {
+                    let from = point(first - to + bonds.start);
+                    add::<true>(
+                        &mut sums[first - node..last - node],
+                        *behind,
+                        band.links_from(from),
+                        &x[from..],
+                    );
+                }
             }
         }
     }
@@ -223,27 +265,48 @@ impl Band {
     fn links_from(&self, point: usize) -> &[Complex64] {
         self.links.get(point..).unwrap_or_default()
     }
+
+    fn find_runs(&mut self, distance: usize) {
+        let seam = self.ahead.len() - distance;
+        for (from, entries) in self
+            .ahead
+            .iter()
+            .zip(&self.behind)
+            .map(|(&ahead, &behind)| [ahead, behind])
+            .enumerate()
+            .filter(|(_, entries)| entries[0] != Complex64::ZERO)
+        {
+            match self.runs.last_mut() {
+                Some((bonds, same)) if *same == entries && from != seam => bonds.end += 1,
+                _ => self.runs.push((from..from + 1, entries)),
+            }
+        }
+    }
 }
 
-/// `y ← y + entry·link·x`, with the links conjugated if they are taken `BACK`.
+/// `y ← y + entry·link·x`, with the links conjugated if they are taken `BACK`. Only a Bloch phase makes an entry complex.
 #[inline(always)]
 fn add<const BACK: bool>(
     y: &mut [Complex64],
-    entry: impl Fn(usize) -> Complex64,
+    entry: Complex64,
     links: &[Complex64],
     x: &[Complex64],
 ) {
-    let x = &x[..y.len()];
-    match links.get(..y.len()) {
-        None => {
-            for k in 0..y.len() {
-                y[k] += entry(k) * x[k];
-            }
+    if entry.im != 0.0 {
+        for (k, (y, x)) in y.iter_mut().zip(x).enumerate() {
+            *y += entry
+                * links
+                    .get(k)
+                    .map_or(Complex64::ONE, |link| if BACK { link.conj() } else { *link })
+                * x;
         }
-        Some(links) => {
-            for k in 0..y.len() {
-                y[k] += entry(k) * if BACK { links[k].conj() } else { links[k] } * x[k];
-            }
+    } else if links.is_empty() {
+        for (y, x) in cast_slice_mut::<_, f64>(y).iter_mut().zip(cast_slice::<_, f64>(x)) {
+            *y += entry.re * x;
+        }
+    } else {
+        for (y, (link, x)) in y.iter_mut().zip(links.iter().zip(x)) {
+            *y += if BACK { link.conj() } else { *link } * x * entry.re;
         }
     }
 }

@@ -7,7 +7,7 @@ const CACHE_LINE: usize = 64;
 
 /// A cursor over evenly spaced runs of memory. It only ever prefetches, so it may point anywhere.
 #[derive(Clone, Copy)]
-pub(super) struct Ahead {
+pub(crate) struct Ahead {
     start: *const u8,
     done: usize,
     run: usize,
@@ -20,7 +20,7 @@ impl Ahead {
         Self { start: [0u8; 512].as_slice().as_ptr(), done: 0, run: 0, stride: 0 };
 
     /// The entries of `table` at the points of `window`.
-    pub fn of<T>(table: &[T], window: Window) -> Self {
+    pub(super) fn of<T>(table: &[T], window: Window) -> Self {
         Self::at(table.as_ptr(), window.runs())
     }
 

@@ -60,6 +60,8 @@ pub struct Block<'a> {
     pub scratch: &'a mut [Complex64],
     /// Fetches other tables in the same order.
     pub window: &'a Window,
+    /// The memory to fetch while it computes.
+    pub(crate) ahead: Ahead,
 }
 
 /// One thing to do to each block during a sweep.
@@ -89,6 +91,10 @@ impl Action<'_> {
                 ahead.next().unwrap_or(Ahead::NOTHING),
             ),
             Self::Scale(diagonal) => diagonal.apply(axis, block.window.index(), &mut block.state),
+            // One that reads no table of its own has the time to fetch.
+            Self::Operate(operation) if operation.table().is_none() => {
+                operation.apply(Block { ahead: ahead.next().unwrap_or(Ahead::NOTHING), ..block })
+            }
             Self::Operate(operation) => operation.apply(block),
         }
     }
@@ -165,7 +171,13 @@ impl Sweeper {
                 re.fill(1.0);
                 im.fill(0.0);
             }
-            operation.apply(Block { state: state.reborrow(), spare, scratch, window: &window });
+            operation.apply(Block {
+                state: state.reborrow(),
+                spare,
+                scratch,
+                window: &window,
+                ahead: Ahead::NOTHING,
+            });
             diagonal.push(&mut state);
         }
     }
@@ -197,7 +209,7 @@ impl Sweeper {
                 let (state, spare) = (state.reborrow(), spare.reborrow());
                 action.apply(
                     (axis, line),
-                    Block { state, spare, scratch, window: &window },
+                    Block { state, spare, scratch, window: &window, ahead: Ahead::NOTHING },
                     &mut ahead,
                 );
             }
@@ -226,7 +238,8 @@ impl Sweeper {
             let window = &home.window();
             let (mut state, spare, scratch) = worker.divide(planes, window.size());
             window.read(&x, &mut state);
-            let block = Block { state: state.reborrow(), spare, scratch, window };
+            let block =
+                Block { state: state.reborrow(), spare, scratch, window, ahead: Ahead::NOTHING };
             action.apply((axis, line), block, &mut [Ahead::of(x, window.next())].into_iter());
             home.write::<true>(&mut state);
         });

@@ -59,6 +59,9 @@ pub fn page(record: &Record) -> String {
 fn facts(record: &Record, out: &mut String) {
     let outcome = &record.outcome;
     let (error, scope) = match outcome.error_estimate {
+        Some(error) if record.kind == "eigenstates" => {
+            (format!("{error:.1e}"), "the largest relative residual")
+        }
         Some(error) => (format!("{error:.1e}"), "relative, from time stepping alone"),
         None if outcome.steps == 0 => ("none in time".into(), "this method takes no time steps"),
         None => (

@@ -53,23 +53,7 @@ impl Canvas {
         if self.transform.is_none() {
             return self.source.spread(values).into_owned();
         }
-        let nodes: Vec<_> = self.source.axes().iter().map(Axis::nodes).collect();
-        self.grid.tabulate(|x| {
-            let corners = nodes.iter().zip(x).fold(vec![(0, 1.0)], |corners, (nodes, x)| {
-                let right = nodes.partition_point(|node| node < x).clamp(1, nodes.len() - 1);
-                let share = (x - nodes[right - 1]) / (nodes[right] - nodes[right - 1]);
-                corners
-                    .iter()
-                    .flat_map(|(index, weight)| {
-                        [
-                            (index * nodes.len() + right - 1, weight * (1.0 - share)),
-                            (index * nodes.len() + right, weight * share),
-                        ]
-                    })
-                    .collect()
-            });
-            corners.iter().map(|&(index, weight)| weight * values[index]).sum()
-        })
+        self.source.linear_interpolation(&self.grid.positions()).apply_real(values)
     }
 
     /// Its node that is nearest to this `node` of the source.

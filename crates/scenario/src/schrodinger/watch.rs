@@ -9,6 +9,8 @@ use propagant::schrodinger::{Hamiltonian, Reading, Splitting};
 const REACHED: f64 = 1e-6;
 /// The same behind an absorber, which is meant to meet some density.
 const LEAKED: f64 = 1e-4;
+/// The same at the top of the momentum range of a stencil, whose own error is far above that of a spectral axis.
+const CROWDED: f64 = 1e-2;
 /// The nodes that `fd2` needs in a wavelength, and any stencil in a magnetic length.
 const ENOUGH: f64 = 10.0;
 
@@ -108,7 +110,11 @@ impl<'a> Watch<'a> {
             } else {
                 0.0
             };
-            watch.top.note(t, (top - kink) / watch.peaks[1], REACHED);
+            watch.top.note(
+                t,
+                (top - kink) / watch.peaks[1],
+                if axis.has_stencil() { CROWDED } else { REACHED },
+            );
         }
         Ok(())
     }

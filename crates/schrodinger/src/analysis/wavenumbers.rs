@@ -11,7 +11,7 @@ use super::Curve;
 use crate::Hamiltonian;
 
 /// The angles of a far field in one degree.
-const PER_DEGREE: i32 = 20;
+const PER_DEGREE: i32 = 10;
 /// A Wigner function has twice the square of the points.
 const MOST_WIGNER_POINTS: usize = 4096;
 

@@ -1,10 +1,14 @@
 //! A linear Hamiltonian as a problem for the block eigensolver. Real vectors go through it two at a time, as one complex vector.
 
 use propagant_core::{Complex64, Error, Operator, Result, Scalar, Vector};
-use propagant_linalg::{Eigenproblem, all_eigenpairs, lowest_eigenpairs};
+use propagant_grid::{Field, Transform};
+use propagant_linalg::{Eigenproblem, all_eigenpairs, block_width, lowest_eigenpairs};
 
-use super::Search;
-use crate::WaveFunction;
+use super::{Eigensolver, Search};
+use crate::{Hamiltonian, WaveFunction};
+
+/// From this many points on, a solve on a coarser grid pays.
+const LEAST_NESTED: usize = 50_000;
 
 /// The lowest `count` energies and their states.
 pub(super) fn solve(
@@ -34,12 +38,14 @@ pub(super) fn solve(
         .filter(|_| !search.hamiltonian.grid.is_even())
         .map(|index| space.weight(index).sqrt())
         .collect();
+    let coarse = if is_dense { None } else { coarse_states(search, block_width(count), tolerance) };
     let solve = if search.hamiltonian.is_real() { of::<f64> } else { of::<Complex64> };
     solve(
         &mut Problem {
             search,
             tolerance,
             roots,
+            coarse,
             packed: Vector::zeros(&space),
             image: Vector::zeros(&space),
         },
@@ -48,11 +54,60 @@ pub(super) fn solve(
     )
 }
 
+/// The states of the same problem on a grid of half the points along each axis, which costs little. There are none unless that grid
+/// sees every well that could hold one of them, and so misses no level.
+fn coarse_states(
+    search: &Search<'_>,
+    count: usize,
+    tolerance: f64,
+) -> Option<(Vec<WaveFunction>, Transform)> {
+    let (fine, grid) = (search.hamiltonian, &search.hamiltonian.grid);
+    let is_spectral = grid.axes().iter().all(|axis| axis.is_even() && !axis.has_stencil());
+    let is_large = grid.axes().len() > 1 && grid.points() > LEAST_NESTED.max(400 * count);
+    (is_spectral
+        && is_large
+        && fine.surfaces() == 1
+        && !fine.is_magnetic()
+        && search.settings.starts.is_empty())
+    .then_some(())?;
+    let coarse = grid.coarsened().ok()?;
+    let potential = grid.linear_interpolation(&coarse.positions()).apply_real(search.potential());
+    let seen = coarse.linear_interpolation(&grid.positions()).apply_real(&potential);
+    let hamiltonian = Hamiltonian::builder(&coarse)
+        .hbar(fine.hbar)
+        .mass(&fine.masses)
+        .potential(Field::table(&coarse, potential).ok()?)
+        .build()
+        .ok()?;
+    let levels = Eigensolver::LOBPCG
+        .tolerance((100.0 * tolerance).clamp(1e-7, 1e-3))
+        .iterations(100)
+        .solve(&hamiltonian, count)
+        .ok()?;
+    // A dip that it does not see, or a wave too short for it, could change the order of the levels.
+    let (top, spread) =
+        (levels.energies[count - 1], levels.energies[count - 1] - levels.energies[0]);
+    let sees_all = search
+        .potential()
+        .iter()
+        .zip(&seen)
+        .all(|(&own, seen)| own > top + spread || (seen - own).abs() < 0.25 * spread);
+    let depth = top - search.potential().iter().copied().fold(f64::MAX, f64::min);
+    let resolves = hamiltonian
+        .curvatures
+        .iter()
+        .enumerate()
+        .all(|(axis, curvature)| hamiltonian.stiffness(axis) * curvature > 2.5 * depth);
+    (sees_all && resolves).then(|| (levels.states, coarse.interpolation(&grid.positions())))
+}
+
 /// Its vectors carry the `roots` of the weights, if those differ.
 struct Problem<'a, 'b> {
     search: &'a mut Search<'b>,
     tolerance: f64,
     roots: Vec<f64>,
+    /// The states on a coarser grid, and the way from there.
+    coarse: Option<(Vec<WaveFunction>, Transform)>,
     packed: WaveFunction,
     image: WaveFunction,
 }
@@ -126,7 +181,14 @@ impl<S: Scalar> Eigenproblem<S> for Problem<'_, '_> {
         }
     }
 
+    fn has_complete_guesses(&self) -> bool {
+        self.coarse.is_some()
+    }
+
     fn guess(&mut self, index: usize, vector: &mut [S]) {
+        if let Some((states, finer)) = &self.coarse {
+            return unpack(&mut finer.apply(&states[index]), &self.roots, &mut [vector]);
+        }
         let (points, surfaces) =
             (self.search.hamiltonian.grid.points(), self.search.hamiltonian.surfaces());
         self.packed.fill(Complex64::ZERO);

@@ -19,6 +19,8 @@ pub(super) struct Search<'a> {
     preconditioner: Preconditioner,
     /// The frozen potential on each surface.
     potential: Vec<f64>,
+    /// The lowest of them at each point, without any interaction.
+    lowest: Vec<f64>,
     /// The first gap in the spectrum as far as it can be guessed, the bounds of the spectrum, and the size of `A²/2m`.
     pub gap: f64,
     pub spectrum: (f64, f64),
@@ -70,6 +72,7 @@ impl<'a> Search<'a> {
             norms,
             preconditioner,
             potential,
+            lowest,
             gap,
             spectrum,
             magnetic,
@@ -115,6 +118,9 @@ impl<'a> Search<'a> {
     pub fn precondition(&mut self, energy: f64, above: f64, spread: f64, x: &mut [Complex64]) {
         let (points, margin) =
             (self.hamiltonian.grid.points(), 0.5 * spread.max(self.gap) + 0.1 * self.magnetic);
+        if above == 0.0 {
+            self.preconditioner.aim(&self.lowest, energy, margin);
+        }
         for (x, potential) in x.chunks_mut(points).zip(self.potential.chunks(points)) {
             self.preconditioner.resolve(potential, [energy, above, margin], x);
         }

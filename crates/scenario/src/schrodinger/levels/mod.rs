@@ -6,7 +6,7 @@ mod studies;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use propagant::grid::{Axis, Grid};
+use propagant::grid::Grid;
 use propagant::limits::Bytes;
 use propagant::record::Record;
 use propagant::schrodinger::{Eigensolver, Hamiltonian, Levels};
@@ -81,7 +81,8 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     );
     let vectors = solving + 2.0 * count.min(size) as f64 + Analysis::vectors(&analysis, &domain)?;
     let memory = Bytes(
-        16.0 * size as f64 * vectors
+        (16.0 * size as f64 * vectors)
+            .max((size as f64).powi(2).min(propagant::linalg::WIDEST_BLOCK as f64 / 20.0) * 20.0)
             + 8.0 * (domain.grid.points() * (equation.tables() + 3)) as f64
             + super::plans(&domain.grid, surfaces, equation.tables()),
     );
@@ -204,12 +205,7 @@ fn ladder(
 ) -> propagant::Result<Vec<(Grid, Eigensolver)>> {
     let (settings, mut grids) = (&request.settings, vec![grid.clone()]);
     for done in 0..settings.count("doublings")?.unwrap_or(0) {
-        let coarser = grids[0]
-            .axes()
-            .iter()
-            .map(Axis::coarsened)
-            .collect::<propagant::Result<Vec<_>>>()
-            .and_then(Grid::new);
+        let coarser = grids[0].coarsened();
         grids.insert(
             0,
             coarser.map_err(|_| {
@@ -268,14 +264,8 @@ impl Bound {
         for (index, (hamiltonian, solver)) in stages.iter().enumerate() {
             let mut solver = solver.clone();
             if index > 0 {
-                let positions: Vec<_> = hamiltonian
-                    .grid()
-                    .finest()
-                    .axes()
-                    .iter()
-                    .map(|axis| Some(axis.nodes()))
-                    .collect();
-                let finer = stages[index - 1].0.grid().interpolation(&positions);
+                let finer =
+                    stages[index - 1].0.grid().interpolation(&hamiltonian.grid().positions());
                 solver = solver.starting_from(
                     levels
                         .states
