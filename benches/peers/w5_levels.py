@@ -18,7 +18,7 @@ X, Y, Z = np.meshgrid(_nodes, _nodes, _nodes, indexing="ij", sparse=True)
 V = (X**2 + 1.3 * Y**2 + 1.7 * Z**2) / 2 + 0.05 * (X**2 + Y**2 + Z**2) ** 2 + 0.1 * X * Y * Z
 _k = 2 * np.pi * np.fft.fftfreq(POINTS, 2 * HALF / POINTS)
 T = (_k[:, None, None] ** 2 + _k[:, None] ** 2 + _k[: POINTS // 2 + 1] ** 2) / 2
-# The preconditioner of Antoine, Levitt and Tang (2017), in both the potential and the kinetic energy.
+# The preconditioner of Antoine, Levitt and Tang (2017), in the potential and the kinetic energy.
 SCALE, RESOLVENT = (SHIFT + V) ** -0.5, 1 / (SHIFT + T)
 
 

@@ -1,4 +1,4 @@
-//! The speed workloads. Each is an ordinary scenario, and runs as `propagant run` would run it.
+//! The speed workloads. Each but the search is an ordinary scenario, and runs as `propagant run` would run it.
 
 mod matrices;
 
@@ -6,6 +6,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use propagant::Complex64;
+use propagant::composition::workshop::Search;
 use propagant::kernels::distance2;
 use propagant::record::{Entries, Record, Value};
 use propagant_scenario::Scenario;
@@ -27,6 +28,8 @@ pub struct Workload {
     changes: &'static [&'static str],
     /// Writes the files that the scenario reads. Such a workload runs to a tolerance, which is that of its checksum.
     files: Option<fn(&Path) -> Result<()>>,
+    /// What a workload that is no scenario does, for its checksum.
+    task: Option<fn() -> Result<f64>>,
 }
 
 /// Every workload.
@@ -39,6 +42,7 @@ pub const WORKLOADS: &[Workload] = &[
         checksum: (Complex64::new(-0.092379856109, -0.037687563242), 1e-11),
         scenario: include_str!("../workloads/w1-2d.toml"),
         files: None,
+        task: None,
     },
     Workload {
         name: "w1-3d",
@@ -48,6 +52,7 @@ pub const WORKLOADS: &[Workload] = &[
         checksum: (Complex64::new(-0.029439914460, -0.805266336972), 1e-11),
         scenario: include_str!("../workloads/w1-3d.toml"),
         files: None,
+        task: None,
     },
     Workload {
         name: "w2",
@@ -57,6 +62,7 @@ pub const WORKLOADS: &[Workload] = &[
         checksum: (Complex64::new(-0.002377412781, -0.001338145899), 1e-10),
         scenario: include_str!("../workloads/w2.toml"),
         files: Some(matrices::spin_ring),
+        task: None,
     },
     Workload {
         name: "w3-atom",
@@ -66,6 +72,7 @@ pub const WORKLOADS: &[Workload] = &[
         checksum: (Complex64::new(-0.89372679951, -0.17872340080), 1e-9),
         scenario: include_str!("../workloads/w3-atom.toml"),
         files: Some(matrices::atom),
+        task: None,
     },
     Workload {
         name: "w3-transmon",
@@ -75,6 +82,7 @@ pub const WORKLOADS: &[Workload] = &[
         checksum: (Complex64::new(0.00191733391, 0.07331028941), 1e-9),
         scenario: include_str!("../workloads/w3-transmon.toml"),
         files: Some(matrices::transmon),
+        task: None,
     },
     yee("w4-2d", include_str!("../workloads/w4-2d.toml"), 4.0, (7.71843664917e-5, 1e-10)),
     yee("w4-3d", include_str!("../workloads/w4-3d.toml"), 4.0, (1.07212927100e-6, 1e-10)),
@@ -119,7 +127,33 @@ pub const WORKLOADS: &[Workload] = &[
         changes: &["parameters.n=140"],
         ..LEVELS
     },
+    RETINAL,
+    Workload {
+        name: "w6-explicit",
+        target: ("w6-explicit", 1.0),
+        checksum: (Complex64::new(0.440739021367, -0.610691255991), 1e-10),
+        changes: &["method.name=explicit-split-tvt"],
+        ..RETINAL
+    },
+    // Its checksum is the number of distinct roots, which depends on the path that each solver takes.
+    Workload {
+        name: "w6-search",
+        script: Some("w6_search.py"),
+        target: ("scipy-least-squares", 20.0),
+        checksum: (Complex64::new(35.0, 0.0), 20.0),
+        task: Some(|| Ok(Search::new(8)?.starts(2000).run()?.roots.len() as f64)),
+        ..RETINAL
+    },
 ];
+
+/// An implicit step may cost three explicit ones.
+const RETINAL: Workload = Workload {
+    name: "w6-implicit",
+    target: ("w6-explicit", 0.333),
+    checksum: (Complex64::new(0.438188224851, -0.609248582737), 1e-10),
+    scenario: include_str!("../workloads/w6-retinal.toml"),
+    ..CAYLEY
+};
 
 const CAYLEY: Workload = Workload {
     name: "w5-cayley",
@@ -129,6 +163,7 @@ const CAYLEY: Workload = Workload {
     scenario: include_str!("../workloads/w5-cayley.toml"),
     changes: &[],
     files: None,
+    task: None,
 };
 
 const LEVELS: Workload = Workload {
@@ -139,6 +174,7 @@ const LEVELS: Workload = Workload {
     scenario: include_str!("../workloads/w5-levels.toml"),
     changes: &[],
     files: None,
+    task: None,
 };
 
 const fn yee(
@@ -156,6 +192,7 @@ const fn yee(
         checksum,
         scenario,
         files: None,
+        task: None,
     }
 }
 
@@ -191,6 +228,24 @@ impl Workload {
 
     /// The fastest of `repeats` runs, on the current rayon pool. A wrong answer is an error.
     pub fn measure(&self, folder: &Path, repeats: u32) -> Result<Timing> {
+        if let Some(task) = self.task {
+            let once = |_| {
+                let (started, checksum) = (Instant::now(), Complex64::from(task()?));
+                let timing = Timing {
+                    solve: started.elapsed(),
+                    whole: started.elapsed(),
+                    checksum,
+                    error: None,
+                    method: self.name.into(),
+                };
+                if (checksum - self.checksum.0).norm() <= self.checksum.1 {
+                    Ok(timing)
+                } else {
+                    Err(format!("{}: the checksum is {checksum}", self.name).into())
+                }
+            };
+            return fastest((0..repeats).map(once));
+        }
         let (scenario, (expected, tolerance)) = (self.scenario(folder)?, self.checksum);
         let finer = || {
             scenario
@@ -226,9 +281,16 @@ impl Workload {
                 .into()),
             }
         };
-        let timings = (0..repeats).map(once).collect::<Result<Vec<_>>>()?;
-        Ok(timings.into_iter().min_by_key(|timing| timing.solve).ok_or("no run was asked for")?)
+        fastest((0..repeats).map(once))
     }
+}
+
+fn fastest(runs: impl Iterator<Item = Result<Timing>>) -> Result<Timing> {
+    Ok(runs
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .min_by_key(|timing| timing.solve)
+        .ok_or("no run was asked for")?)
 }
 
 fn checksum(record: &Record) -> Option<Complex64> {

@@ -54,6 +54,9 @@ pub enum Command {
     },
     /// List the methods
     Methods,
+    /// List, show, check, search for and select product formulae
+    #[command(subcommand)]
+    Formula(crate::formula::Formula),
     /// Run every method that fits at several tolerances, and show error against work
     Compare {
         /// The scenario file

@@ -19,7 +19,7 @@ impl Listing {
 }
 
 /// Rows with their columns lined up.
-fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+pub fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
     let rows: Vec<_> = rows.into_iter().collect();
     let widths: [usize; N] =
         std::array::from_fn(|k| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0));
@@ -33,7 +33,7 @@ fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String 
     rows.iter().map(line).collect()
 }
 
-fn row(name: &str, value: impl ToString) -> [String; 2] {
+pub fn row(name: &str, value: impl ToString) -> [String; 2] {
     [name.into(), value.to_string()]
 }
 
@@ -153,7 +153,7 @@ pub fn comparison(comparison: &Comparison, tolerances: &[f64], page: &Path) -> L
 }
 
 pub fn study(study: &Study, of_grid: bool) -> Listing {
-    let line = |Level { points, outcome, error, order, .. }: &Level| {
+    let line = |Level { points, outcome, error, order, state_error, .. }: &Level| {
         let size = if of_grid {
             words(points).join(" × ")
         } else {
@@ -166,20 +166,26 @@ pub fn study(study: &Study, of_grid: bool) -> Listing {
             format!("{:.1?}", outcome.elapsed),
             format!("{error:.3e}"),
             order,
+            state_error.map(|error| format!("{error:.3e}")).unwrap_or_default(),
         ]
     };
     let (size, meaning) = match of_grid {
         true => ("points", "the largest change of a result on the next finer grid"),
         false => ("step", "the relative distance of the final state from that with half the step"),
     };
-    let head = [size, "steps", "time", "error", "order"].map(String::from);
+    let has_states = study.levels.iter().any(|level| level.state_error.is_some());
+    let head =
+        [size, "steps", "time", "error", "order", if has_states { "error of ψ" } else { "" }]
+            .map(String::from);
     let rows = table([head].into_iter().chain(study.levels.iter().map(line)));
-    let levels = study.levels.iter().map(|Level { points, outcome, error, order, .. }| {
-        json!({
-            "points": points, "steps": outcome.steps, "step": outcome.step,
-            "seconds": outcome.elapsed.as_secs_f64(), "error": error, "order": order,
-        })
-    });
+    let levels =
+        study.levels.iter().map(|Level { points, outcome, error, order, state_error, .. }| {
+            json!({
+                "points": points, "steps": outcome.steps, "step": outcome.step,
+                "seconds": outcome.elapsed.as_secs_f64(), "error": error, "order": order,
+                "state_error": state_error,
+            })
+        });
     Listing {
         text: format!("{}\n{rows}Each error is {meaning}.\n", study.method),
         json: json!({ "format": FORMAT, "method": study.method, "levels": levels.collect::<Value>() }),

@@ -1,6 +1,7 @@
 //! The `propagant` command: a thin front over the scenario and report crates.
 
 mod arguments;
+mod formula;
 mod listing;
 mod progress;
 
@@ -32,6 +33,12 @@ impl Stop {
 impl From<Failure> for Stop {
     fn from(failure: Failure) -> Self {
         Self(if failure.is_refusal() { REFUSED } else { FAILED }, failure.to_string())
+    }
+}
+
+impl From<propagant::Error> for Stop {
+    fn from(error: propagant::Error) -> Self {
+        Failure::from(error).into()
     }
 }
 
@@ -75,6 +82,7 @@ fn execute(command: Command) -> Result<Listing, Stop> {
             if print { Ok(Listing::plain(scenario.text())) } else { run(&scenario, None, &output) }
         }
         Command::Methods => Ok(listing::methods()),
+        Command::Formula(command) => formula::execute(command),
         Command::Compare { file, tolerances, patience, output, changes } => {
             let scenario = changed(Scenario::read(file)?, &changes)?;
             let (plan, folder) = (scenario.plan()?, folder(&scenario, &output)?);

@@ -276,3 +276,69 @@ fn compare_ranks_the_methods_that_fit_and_marks_the_one_that_would_run() {
     assert!(page.contains("chebyshev") && !page.contains("<script>alert"));
     assert_eq!(session.call("compare case.toml --tolerances 0").status, 2);
 }
+
+#[test]
+fn a_set_that_the_search_finds_runs_in_a_scenario_at_its_order() {
+    let session = Session::new();
+    let found = session.json("formula search --order 6 --starts 300 --out found.json");
+    assert_eq!(found["sets"].as_array().unwrap().len(), 3);
+    let checked = session.json("formula check --file found.json --index 2");
+    assert_eq!((&checked["order"], &checked["order_by_conditions"]), (&6.into(), &6.into()));
+    let study =
+        session.json("converge case.toml --levels 2 --set method.composition={file='found.json'}");
+    assert!((study["levels"][1]["order"].as_f64().unwrap() - 6.0).abs() < 0.2, "{study}");
+    let (kept, again) =
+        (session.read("found.json"), session.call("formula search --order 4 --out found.json"));
+    assert!(again.status == 2 && session.read("found.json") == kept);
+    let offers = session.json("formula select --time 100 --error 1e-8 --file found.json");
+    assert_eq!(offers["cheapest"], "sofroniou-spaletta-10");
+    assert!(
+        offers["offers"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|offer| offer["name"] == "set 2 of the file")
+    );
+}
+
+#[test]
+fn a_formula_is_exported_as_parts_and_coefficients_and_read_back() {
+    let session = Session::new();
+    assert_eq!(
+        session.json("formula show strang --parts 3")["product"].to_string(),
+        "[[0,0.5],[1,0.5],[2,1.0],[1,0.5],[0,0.5]]"
+    );
+    for set in session.json("formula list")["sets"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|set| set["chi"].is_number())
+    {
+        let shown = session.json(&format!("formula show {}", set["name"].as_str().unwrap()));
+        fs::write(session.0.path().join("set.json"), shown.to_string()).unwrap();
+        assert_eq!(
+            propagant_scenario::read_sets(&session.0.path().join("set.json")).unwrap()[0].order(),
+            set["general_order"]
+        );
+    }
+}
+
+#[test]
+fn the_workshop_refuses_bad_sets_and_says_when_it_finds_nothing() {
+    let session = Session::new();
+    let cases = [
+        ("check --weights 0.5,0.6", 2, "sums to 1.1"),
+        ("check --weights -0.25,1.5,-0.25 --order 4", 2, "the order found is 2"),
+        ("check --a 0.5,0.5 --b 0.5,0.5", 2, "one entry more"),
+        ("show suzuki-5", 2, "even order"),
+        ("show kahan-8", 2, "kahan-li-8"),
+        ("check --file case.toml", 2, "not JSON"),
+        ("search --order 8 -m 6", 2, "give 7"),
+        ("search --order 8 --starts 1", 1, "found nothing"),
+        ("select --time 1 --error -1", 2, "positive"),
+    ];
+    for (line, status, words) in cases {
+        let reply = session.call(&format!("formula {line}"));
+        assert!(reply.status == status && reply.err.contains(words), "{line}: {}", reply.err);
+    }
+}

@@ -69,7 +69,13 @@ impl Sequence {
             flows += 1;
             Some(stage)
         });
-        split.advance(&mut merged, state).map(|()| flows)
+        let outcome = split.advance(&mut merged, state);
+        // The flows that are left tell how far the last step had come.
+        let done = self.stages.len() - stages.count() % self.stages.len().max(1);
+        let ticks = |stage: &&Stage| stage.part == split.clock();
+        outcome.map(|()| flows).map_err(|error| {
+            error.in_stage(self.stages[..done].iter().filter(ticks).count().max(1))
+        })
     }
 }
 
@@ -147,7 +153,8 @@ impl<P: Split> Composer<P> {
             }
             _ => None,
         };
-        let (order, symmetric) = (scheme.order, scheme.is_symmetric());
+        let (order, symmetric) =
+            if split.is_reversible() { (scheme.order, scheme.is_symmetric()) } else { (1, false) };
         Ok(Self { split, order, symmetric, kernel, processor, work: Work::default() })
     }
 }
@@ -298,6 +305,12 @@ impl<P: Split> Stepper for Composer<P> {
         (0..self.split.parts()).all(|part| self.split.runs_backwards(part))
     }
 
+    fn step_limit(&mut self, span: Span, step: f64) -> Option<f64> {
+        let longest =
+            self.kernel.stages.iter().fold(0.0, |longest, stage| stage.duration.abs().max(longest));
+        self.split.step_limit(span, step * longest).map(|limit| limit / longest)
+    }
+
     fn restart(&mut self, piece: Span) {
         self.split.enter(piece);
         if let Some(processor) = &mut self.processor {
@@ -329,6 +342,10 @@ impl<S: Stepper> Split for Substeps<S> {
 
     fn runs_backwards(&self, _part: usize) -> bool {
         self.0.runs_backwards()
+    }
+
+    fn step_limit(&mut self, span: Span, step: f64) -> Option<f64> {
+        self.0.step_limit(span, step)
     }
 
     fn enter(&mut self, piece: Span) {

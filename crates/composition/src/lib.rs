@@ -23,6 +23,8 @@ mod product;
 mod recursion;
 mod scheme;
 mod words;
+#[cfg(feature = "workshop")]
+pub mod workshop;
 
 pub use catalogue::catalogue;
 pub use composer::{Composer, Substeps};

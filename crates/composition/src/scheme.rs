@@ -143,6 +143,25 @@ impl Scheme {
         }
     }
 
+    /// The flows of its outer and of its inner part, if it is a splitting.
+    pub fn splitting(&self) -> Option<(&[f64], &[f64])> {
+        if let Form::Splitting { a, b, .. } = &self.form { Some((a, b)) } else { None }
+    }
+
+    /// The flows before the first step and before each output, if it is processed. See [`product`](Self::product).
+    pub fn processors(&self, parts: &[usize]) -> Option<[Product; 2]> {
+        if let Form::Processed { pre, post, .. } = &self.form {
+            Some([pre, post].map(|weights| Product::composition(weights, parts)))
+        } else {
+            None
+        }
+    }
+
+    /// Whether it steps a transformed state, between a preprocessor and a postprocessor.
+    pub fn is_processed(&self) -> bool {
+        matches!(self.form, Form::Processed { .. })
+    }
+
     /// Whether a step of `-h` undoes a step of `h`.
     pub fn is_symmetric(&self) -> bool {
         let palindrome =

@@ -15,9 +15,9 @@ pub struct Residual {
     pub sum: f64,
 }
 
-/// The residuals of a product of parts 0 and 1, for the lengths 1 to `longest`.
-pub(crate) fn residuals(product: &Product, longest: usize) -> Vec<Residual> {
-    // A word is the binary number of its letters with a 1 in front; its last letter is the low bit.
+/// The coefficient of each word of up to this length in a product of parts 0 and 1. A word is the binary number of its letters with
+/// a 1 in front; its last letter is the low bit.
+pub(crate) fn series(product: &Product, longest: usize) -> Vec<f64> {
     let mut series = vec![0.0; 2 << longest];
     series[1] = 1.0;
     for factor in product.factors() {
@@ -32,7 +32,12 @@ pub(crate) fn residuals(product: &Product, longest: usize) -> Vec<Residual> {
             }
         }
     }
-    let mut exact = 1.0;
+    series
+}
+
+/// The residuals for the lengths 1 to `longest`.
+pub(crate) fn residuals(product: &Product, longest: usize) -> Vec<Residual> {
+    let (series, mut exact) = (series(product, longest), 1.0);
     let of_length = |length: usize| {
         exact /= length as f64;
         let distances = series[1 << length..2 << length].iter().map(|found| (found - exact).abs());

@@ -88,6 +88,15 @@ impl Error {
         Self::NotConverged { what, time, residual, iterations, cure }
     }
 
+    /// Says of an iteration that gave up in which `stage` of a step it was, counted from 1.
+    #[must_use]
+    pub fn in_stage(mut self, stage: usize) -> Self {
+        if let Self::NotConverged { what, .. } = &mut self {
+            *what = format!("{what} in stage {stage}");
+        }
+        self
+    }
+
     /// Passes `value` on if it is finite and above zero.
     pub fn require_positive(name: &str, value: f64) -> Result<f64> {
         if value > 0.0 && value.is_finite() {

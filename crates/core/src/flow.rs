@@ -78,6 +78,16 @@ pub trait Split {
         None
     }
 
+    /// Whether a flow for `-h` undoes one for `h`. If not, every product has order 1.
+    fn is_reversible(&self) -> bool {
+        true
+    }
+
+    /// See [`Stepper::step_limit`](crate::Stepper::step_limit), for a single stage.
+    fn step_limit(&mut self, _span: Span, _step: f64) -> Option<f64> {
+        None
+    }
+
     /// Announces the stretch between two breakpoints to which the next stages belong.
     fn enter(&mut self, _piece: Span) {}
 

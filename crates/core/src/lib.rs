@@ -36,6 +36,7 @@
 
 pub mod conformance;
 mod control;
+mod diagnostics;
 mod driver;
 mod error;
 mod flow;
@@ -44,6 +45,7 @@ pub mod kernels;
 pub mod limits;
 mod method;
 mod operator;
+mod random;
 pub mod record;
 mod refine;
 mod rule;
@@ -60,6 +62,7 @@ mod work;
 mod wrappers;
 
 pub use control::Control;
+pub use diagnostics::Diagnostics;
 pub use driver::{Driver, Observer, Outcome, Progress};
 pub use error::{Error, Result, nearest};
 pub use flow::{Flow, Flows, Split, Stage};
@@ -67,6 +70,7 @@ pub use generator::{Character, Generator, Growth};
 pub use method::{Invariant, Method, Need, Registry};
 pub use num_complex::Complex64;
 pub use operator::{Bounds, Operator, Recurrence, Structure};
+pub use random::Lehmer;
 pub use rule::{Context, Rule, Solver};
 pub use scalar::Scalar;
 pub use schedule::{Schedule, ScheduleBuilder};

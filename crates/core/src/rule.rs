@@ -54,6 +54,11 @@ pub trait Rule<S: Scalar> {
         false
     }
 
+    /// Whether a stable step may raise a norm that the equation does not. Otherwise that counts as divergence.
+    fn may_raise_norm(&self) -> bool {
+        false
+    }
+
     /// See [`Stepper::step_limit`].
     fn step_limit(
         &mut self,
@@ -208,7 +213,8 @@ impl<S: Scalar, R: Rule<S> + ?Sized> Stepper for Solver<'_, S, R> {
         let mut control =
             Control::new(self.context.control.tolerance, self.context.control.longest);
         control.span = Some(span);
-        control.contracts = growth == Growth::Never && !character.sourced;
+        control.contracts =
+            growth == Growth::Never && !character.sourced && !self.rule.may_raise_norm();
         control.floor = if character.sourced { self.source_scale(schedule)? } else { 0.0 };
         self.context.control = control;
         self.reliable = growth != Growth::Unknown && !character.nonlinear;

@@ -84,6 +84,32 @@ impl Schedule {
         Self { fixed: true, ..finer }
     }
 
+    /// The same stops and steps from the end to the start.
+    #[must_use]
+    pub fn reversed(&self) -> Self {
+        let marks = [(self.output_at_start, false)]
+            .into_iter()
+            .chain(self.legs.iter().map(|leg| (leg.output, leg.breakpoint)));
+        let mut legs: Vec<_> = self
+            .legs
+            .iter()
+            .zip(marks)
+            .map(|(leg, (output, breakpoint))| Leg {
+                span: leg.span.reversed(),
+                steps: leg.steps,
+                output,
+                breakpoint,
+            })
+            .collect();
+        legs.reverse();
+        Self {
+            span: self.span.reversed(),
+            output_at_start: self.legs.last().map_or(self.output_at_start, |leg| leg.output),
+            legs,
+            fixed: self.fixed,
+        }
+    }
+
     /// The stretches between breakpoints, each with its legs.
     pub(crate) fn pieces(&self) -> impl Iterator<Item = (Span, &[Leg])> {
         self.legs.split_inclusive(|leg| leg.breakpoint).map(|legs| {

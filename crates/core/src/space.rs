@@ -64,6 +64,18 @@ impl Space {
         Self { dimension: self.dimension * copies, weights, ranks: self.ranks.clone() }
     }
 
+    /// The space in which each entry is this many real numbers.
+    #[must_use]
+    pub fn in_parts(&self, parts: usize) -> Self {
+        let weights = match &self.weights {
+            Weights::Each(weights) => Weights::Each(
+                weights.iter().flat_map(|&weight| std::iter::repeat_n(weight, parts)).collect(),
+            ),
+            uniform => uniform.clone(),
+        };
+        Self { dimension: self.dimension * parts, weights, ranks: self.ranks.clone() }
+    }
+
     /// The number of entries that all processes hold together.
     pub fn total_dimension(&self) -> usize {
         self.total(self.dimension as f64) as usize

@@ -190,8 +190,9 @@ fn a_mesh_without_a_fine_subdomain_is_the_plain_one_and_any_mesh_is_hermitian() 
 #[test]
 fn each_spectral_axis_interpolates_a_function_of_its_own_and_keeps_its_norm_in_the_basis() {
     let even = |basis, nodes| Axis::new(basis, -8.0, 8.0, 64).unwrap().with_nodes(nodes);
-    let bell: fn(f64) -> f64 = |x| x * (-x * x / 2.0).exp();
-    let cases: [(Axis, fn(f64) -> f64); 7] = [
+    type Function = fn(f64) -> f64;
+    let bell: Function = |x| x * (-x * x / 2.0).exp();
+    let cases: [(Axis, Function); 7] = [
         (Axis::fourier(-8.0, 8.0, 63).unwrap().bloch(2.0).unwrap(), bell),
         (even(Basis::Sine, Nodes::Interior), bell),
         (even(Basis::Sine, Nodes::Centred), bell),

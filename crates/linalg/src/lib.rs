@@ -27,6 +27,7 @@ mod krylov;
 pub mod lindblad;
 mod lobpcg;
 mod matrix;
+mod newton;
 mod packed;
 mod phi;
 mod quadrature;
@@ -45,6 +46,7 @@ pub use lobpcg::{
     Eigenpairs, Eigenproblem, WIDEST_BLOCK, all_eigenpairs, block_width, lowest_eigenpairs,
 };
 pub use matrix::Matrix;
+pub use newton::{Newton, Nonlinear};
 pub use phi::{phi, scaled_phi};
 pub use quadrature::{gauss_legendre, legendre};
 #[cfg(feature = "lu")]

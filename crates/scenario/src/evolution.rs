@@ -5,10 +5,14 @@ use std::ops::{ControlFlow, Range};
 use std::time::{Duration, Instant};
 
 use propagant::composition::Scheme;
+use propagant::grid::Grid;
 use propagant::limits::Bytes;
 use propagant::record::Record;
 use propagant::schrodinger::Splitting;
-use propagant::{BoxedStepper, Driver, Error, Need, Observer, Outcome, Schedule, Span, State};
+use propagant::{
+    BoxedStepper, Complex64, Diagnostics, Driver, Error, Need, Observer, Outcome, Schedule, Span,
+    State, Vector,
+};
 
 use crate::choice::Choice;
 use crate::failure::{Failure, Result};
@@ -56,6 +60,11 @@ pub trait Problem {
     /// Where the file describes the equation, to blame for what only a run can find.
     fn place(&self) -> Option<Range<usize>>;
 
+    /// The grid of a wave function.
+    fn grid(&self) -> Option<&Grid> {
+        None
+    }
+
     /// The keys that set the resolution in space, with their values.
     fn resolution(&self) -> Vec<(String, usize)> {
         Vec::new()
@@ -63,7 +72,7 @@ pub trait Problem {
 }
 
 /// A problem whose run is one pass of a recorder over its evolution.
-pub trait Recorded: Problem {
+pub trait Recorded: Problem<State = Vector<Complex64>> {
     /// The problem in a line.
     fn describe(&self) -> String;
 
@@ -204,7 +213,7 @@ impl<P: Recorded> Evolution<P> {
             (self.schedule(Some(self.default_samples()))?, self.problem.initial());
         let (mut stepper, mut recorder) =
             (self.problem.stepper(choice)?, self.problem.recorder(&schedule, choice));
-        let mut driver = self.driver(choice, monitor).observer(&mut *recorder);
+        let mut driver = self.driver(choice, &mut *monitor).observer(&mut *recorder);
         let solved = if schedule.steps().is_none() {
             driver.solve(&mut stepper, &schedule, initial, self.request.tolerance())
         } else {
@@ -225,12 +234,51 @@ impl<P: Recorded> Evolution<P> {
         record.outcome = outcome;
         recorder.finish(state, &mut record);
         record.add_findings(stepper.findings());
+        if self.request.diagnostics {
+            let longest = schedule.span().duration().abs() / outcome.steps.max(1) as f64;
+            let schedule = if schedule.steps().is_some() {
+                schedule.clone()
+            } else {
+                schedule.limited(outcome.step.unwrap_or(longest))
+            };
+            match self.diagnose(choice, &mut stepper, &schedule, monitor, &mut record) {
+                Err(error @ Error::Cancelled { .. }) => return Err(error.into()),
+                Err(error) => record
+                    .warnings
+                    .push(format!("the diagnostics are incomplete: {}", error.cause())),
+                Ok(()) => {}
+            }
+        }
         // Only a series can tell from its next term how far it is from the true solution.
         if choice.method.needs.contains(&Need::Regime) && choice.method.id != "dyson" {
             record.outcome.error_estimate = None;
         }
         record.warnings.extend(self.warnings(&schedule, Some(&record.outcome)));
         Ok(record)
+    }
+
+    fn diagnose(
+        &self,
+        choice: &Choice,
+        stepper: &mut BoxedStepper<'_, P::State>,
+        schedule: &Schedule,
+        monitor: Monitor<'_>,
+        record: &mut Record,
+    ) -> propagant::Result<()> {
+        let mut diagnostics = Diagnostics::new(
+            self.driver(choice, monitor),
+            stepper,
+            schedule,
+            self.problem.initial(),
+        )?;
+        let returned = diagnostics.return_distance();
+        let (distance, phase) = diagnostics.halving()?;
+        record.add_findings(vec![
+            ("halving_distance", distance.into()),
+            ("phase_error", phase.into()),
+        ]);
+        record.add_findings(vec![("two_form_drift", diagnostics.two_form_drift(None)?.into())]);
+        returned.map(|distance| record.add_findings(vec![("return_distance", distance.into())]))
     }
 
     fn warnings(&self, schedule: &Schedule, outcome: Option<&Outcome>) -> Vec<String> {
@@ -345,6 +393,10 @@ impl<P: Recorded> Job for Evolution<P> {
         monitor: Monitor<'_>,
     ) -> Result<Comparison> {
         self.race(tolerances, patience, monitor)
+    }
+
+    fn grid(&self) -> Option<&Grid> {
+        self.problem.grid()
     }
 
     fn resolution(&self) -> Vec<(String, usize)> {

@@ -21,6 +21,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "aharonov-bohm",
     "hydrogen",
     "stabilisation",
+    "retinal",
     "morse",
     "vortices",
     "interferometry",

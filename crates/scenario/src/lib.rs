@@ -32,6 +32,7 @@ mod registry;
 mod scenario;
 mod schrodinger;
 mod series;
+mod sets;
 mod study;
 
 pub use compare::{Comparison, Contender};
@@ -39,4 +40,5 @@ pub use failure::Failure;
 pub use plan::{Outline, Plan};
 pub use registry::{Recipe, registry};
 pub use scenario::{FORMAT, Scenario};
+pub use sets::{SETS_FORMAT, read_sets};
 pub use study::{Level, Study};

@@ -52,6 +52,11 @@ pub(crate) trait Job {
         monitor: Monitor<'_>,
     ) -> Result<Comparison>;
 
+    /// The grid, if the first array of a run is a wave function on it.
+    fn grid(&self) -> Option<&propagant::grid::Grid> {
+        None
+    }
+
     /// The keys that set the resolution in space, with their values.
     fn resolution(&self) -> Vec<(String, usize)>;
 }

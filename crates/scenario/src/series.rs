@@ -19,7 +19,12 @@ pub struct Series {
 
 /// Refuses a name for an observable that a standard result or column has.
 pub fn require_free(name: &str, entry: &Entry<'_>, standard: &[&str]) -> Result<()> {
-    const FINDINGS: [&str; 7] = [
+    const FINDINGS: [&str; 12] = [
+        "discrete_energy",
+        "return_distance",
+        "halving_distance",
+        "phase_error",
+        "two_form_drift",
         "two_level_drift",
         "term_sizes",
         "iteration_error",

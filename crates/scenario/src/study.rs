@@ -1,7 +1,8 @@
 //! Convergence studies: how the answer changes as the step or the grid is refined.
 
 use propagant::Outcome;
-use propagant::record::Value;
+use propagant::grid::Grid;
+use propagant::record::{Entries, Record, Value};
 
 use crate::Plan;
 use crate::failure::{Failure, Result};
@@ -30,6 +31,8 @@ pub struct Level {
     pub error: f64,
     /// The order that this error and the one before show.
     pub order: Option<f64>,
+    /// When the grid of a wave function is refined: the relative distance of its final state, interpolated in its basis, from that of the finer run.
+    pub state_error: Option<f64>,
 }
 
 impl Study {
@@ -40,7 +43,7 @@ impl Study {
             .last()
             .map(|last| (last.error / error).log2())
             .filter(|order| order.is_finite());
-        self.levels.push(Level { points, outcome, error, order });
+        self.levels.push(Level { points, outcome, error, order, state_error: None });
     }
 }
 
@@ -50,22 +53,41 @@ pub(crate) fn refine_grid(plan: &Plan, levels: usize, monitor: Monitor<'_>) -> R
         return Err(Failure::refusal("this scenario has no grid to refine", "refine its step"));
     }
     let points = |level: usize| resolution.iter().map(move |(_, points)| points << level);
-    let mut coarse = plan.run_with(&mut *monitor)?;
+    let (mut coarse, mut grid) = (plan.run_with(&mut *monitor)?, plan.job.grid().map(Grid::finest));
     let mut study = Study { method: coarse.method_in_full(), levels: Vec::new() };
     for level in 0..levels {
         let mut keys = resolution.iter().zip(points(level + 1));
         let finer = keys.try_fold(plan.scenario.clone(), |scenario, ((key, _), points)| {
             scenario.set(&format!("{key}={points}"))
         })?;
-        let fine = finer.plan()?.run_with(&mut *monitor)?;
+        let finer = finer.plan()?;
+        let (fine, finer) = (finer.run_with(&mut *monitor)?, finer.job.grid().map(Grid::finest));
         let changes = coarse.results[..coarse.results.len() - coarse.findings]
             .iter()
             .zip(&fine.results)
             .map(|(a, b)| distance(&a.1, &b.1));
         study.push(points(level).collect(), coarse.outcome, changes.fold(0.0, f64::max));
-        coarse = fine;
+        study.levels[level].state_error = grid
+            .zip(finer.as_ref())
+            .and_then(|(grid, finer)| state_error((&coarse, &grid), (&fine, finer)));
+        (coarse, grid) = (fine, finer);
     }
     Ok(study)
+}
+
+fn state_error(coarse: (&Record, &Grid), fine: (&Record, &Grid)) -> Option<f64> {
+    let (Entries::Complex(own), Entries::Complex(finer)) =
+        (&coarse.0.arrays.first()?.entries, &fine.0.arrays.first()?.entries)
+    else {
+        return None;
+    };
+    // The interpolation is a full matrix along each axis.
+    let is_affordable = fine.1.shape().iter().all(|&points| points <= 8192);
+    let space = fine.1.space(finer.len() / fine.1.points());
+    is_affordable.then(|| {
+        space.distance(&coarse.1.interpolation(&fine.1.positions()).apply(own), finer)
+            / space.norm(finer)
+    })
 }
 
 fn distance(a: &Value, b: &Value) -> f64 {

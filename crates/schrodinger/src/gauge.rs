@@ -227,7 +227,7 @@ impl Unsteady for Square {
             Ok(()) => values.read(0, out),
             Err(_) => out.fill(f64::NAN),
         }
-        out.iter_mut().for_each(|a| *a *= self.scale * *a);
+        out.iter_mut().for_each(|a| *a = self.scale * a.powi(2));
     }
 
     fn range(&self, span: Span) -> Option<(f64, f64)> {

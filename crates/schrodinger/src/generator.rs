@@ -7,11 +7,12 @@ use propagant_core::{
 };
 use propagant_grid::Snapshot;
 
-use crate::Hamiltonian;
+use crate::feedback::Knob;
 use crate::kinetic::Kinetic;
 use crate::mean_field::MeanField;
 use crate::potential::{Potential, RUN};
 use crate::preconditioner::Preconditioner;
+use crate::{Controller, Hamiltonian};
 
 /// `G = -iH/ħ` as a [`Generator`]. Until it is first frozen, it has no potential.
 pub struct Schrodinger {
@@ -24,6 +25,8 @@ pub struct Schrodinger {
     time: f64,
     potential: Potential,
     mean_field: Option<MeanField>,
+    control: Option<Box<(Controller, Knob)>>,
+    is_driven: bool,
     /// Made when it is first needed.
     preconditioner: Option<Result<Preconditioner>>,
     /// `V - iW + g|ψ|²` at the last freeze: each surface's entry, then each coupling's, at all points.
@@ -43,6 +46,8 @@ impl Schrodinger {
     }
 
     fn unset(hamiltonian: &Hamiltonian) -> Self {
+        let (is_driven, (hamiltonian, control)) = (!hamiltonian.is_static(), hamiltonian.wired());
+        let hamiltonian = &hamiltonian;
         let (grid, surfaces) = (&hamiltonian.grid, hamiltonian.surfaces());
 
         let entries =
@@ -54,6 +59,8 @@ impl Schrodinger {
             moved: (!hamiltonian.gauge.is_static()).then(|| Kinetic::new(hamiltonian)),
             time: 0.0,
             mean_field: MeanField::new(hamiltonian),
+            control: control.map(Box::new),
+            is_driven,
             preconditioner: None,
             potential: Potential::new(hamiltonian),
             frozen: entries(),
@@ -66,6 +73,12 @@ impl Schrodinger {
         &self.frozen[..self.space.dimension()]
     }
 
+    /// `y ← Vx` with the frozen potential.
+    pub(crate) fn apply_potential(&self, x: &[Complex64], y: &mut [Complex64]) {
+        y.fill(Complex64::ZERO);
+        self.add_local(&self.frozen, false, Complex64::ONE, x, y);
+    }
+
     /// Bounds of the frozen energies.
     pub(crate) fn energies(&self) -> Option<(f64, f64)> {
         self.bounds().map(|bounds| bounds.scaled(self.rate().inv()).re())
@@ -73,8 +86,11 @@ impl Schrodinger {
 
     /// Sets `current` to the entries at `u` and `t`.
     fn tabulate(&mut self, t: f64, u: &[Complex64]) -> Result<()> {
+        if let Some((controller, knob)) = self.control.as_deref_mut() {
+            knob.set(controller.field(t, u)?);
+        }
         self.potential.set(t)?;
-        self.mean_field.as_mut().map(|field| field.update(u, &[], 0.0)).transpose()?;
+        self.mean_field.as_mut().map(|field| field.update(t, u, &[], 0.0)).transpose()?;
         self.read(u);
         Ok(())
     }
@@ -246,7 +262,7 @@ impl Operator<Complex64> for Schrodinger {
 impl Generator<Complex64> for Schrodinger {
     fn character(&self) -> Character {
         let mut character = Character::default();
-        character.driven = !self.hamiltonian.is_static();
+        character.driven = self.is_driven;
         character.nonlinear = !self.hamiltonian.is_linear();
         character.growth = if self.hamiltonian.gain { Growth::Unknown } else { Growth::Never };
         character
@@ -335,5 +351,6 @@ impl Generator<Complex64> for Schrodinger {
 
     fn enter(&mut self, piece: Span) {
         self.potential.piece = Some(piece);
+        self.control.iter_mut().for_each(|control| control.0.enter(piece));
     }
 }

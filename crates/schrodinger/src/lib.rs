@@ -24,6 +24,7 @@
 
 pub mod absorber;
 pub mod analysis;
+mod feedback;
 mod gauge;
 mod generator;
 mod hamiltonian;
@@ -37,9 +38,10 @@ mod potential;
 mod preconditioner;
 mod split;
 
+pub use feedback::{Controller, Feedback, Target};
 pub use gauge::VectorPotential;
 pub use generator::Schrodinger;
-pub use hamiltonian::{Hamiltonian, HamiltonianBuilder};
+pub use hamiltonian::{Hamiltonian, HamiltonianBuilder, LocalOperator};
 pub use levels::{Eigensolver, Levels};
 pub use mean_field::Kernel;
 pub use meter::{Meter, Reading};

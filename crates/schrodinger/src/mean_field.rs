@@ -102,6 +102,8 @@ impl Convolver {
     }
 }
 
+type Custom = dyn Fn(f64, &[Complex64], &mut [f64]) + Send + Sync;
+
 /// The terms, as a Hamiltonian holds them.
 #[derive(Clone, Default)]
 pub(crate) struct Interactions {
@@ -109,11 +111,15 @@ pub(crate) struct Interactions {
     pub functional: Option<Arc<dyn Fn(f64) -> f64 + Send + Sync>>,
     /// The strengths between surfaces, row by row. It may be empty.
     pub mixture: Vec<f64>,
+    pub custom: Option<Arc<Custom>>,
 }
 
 impl Interactions {
     pub fn is_empty(&self) -> bool {
-        self.hartree.is_none() && self.functional.is_none() && self.mixture.is_empty()
+        self.hartree.is_none()
+            && self.functional.is_none()
+            && self.mixture.is_empty()
+            && self.custom.is_none()
     }
 }
 
@@ -151,8 +157,30 @@ impl MeanField {
         &self.levels[surface * self.total.len()..][..self.total.len()]
     }
 
-    /// Takes the density of `state`, as it will be once the `losses` have acted for `tau` over ħ.
-    pub fn update(&mut self, state: &[Complex64], losses: &[Snapshot], tau: f64) -> Result<()> {
+    /// Takes `state` at the time `t`, with its density as it will be once the `losses` have acted for `tau` over ħ.
+    pub fn update(
+        &mut self,
+        t: f64,
+        state: &[Complex64],
+        losses: &[Snapshot],
+        tau: f64,
+    ) -> Result<()> {
+        self.feel_density(state, losses, tau)?;
+        if let Some(custom) =
+            self.terms.custom.as_ref().filter(|_| kernels::norm2(state).is_finite())
+        {
+            custom(t, state, &mut self.levels);
+            self.grid.require_finite("the potential of the state", &self.levels)?;
+        }
+        Ok(())
+    }
+
+    pub fn feel_density(
+        &mut self,
+        state: &[Complex64],
+        losses: &[Snapshot],
+        tau: f64,
+    ) -> Result<()> {
         let points = self.total.len();
         self.densities.iter_mut().zip(state).for_each(|(density, psi)| *density = psi.norm_sqr());
         for (densities, loss) in self.densities.chunks_mut(points).zip(losses) {

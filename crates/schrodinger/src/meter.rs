@@ -95,10 +95,9 @@ impl Meter {
         let runs = (0..grid.points()).into_par_iter().step_by(RUN).with_min_len(32);
         let local: Vec<f64> =
             runs.map(|start| local_energy(&self.potential, &self.space, state, start)).collect();
-        let mean = self
-            .mean_field
-            .as_mut()
-            .map_or(Ok(0.0), |field| field.update(state, &[], 0.0).map(|()| field.energy()))?;
+        let mean = self.mean_field.as_mut().map_or(Ok(0.0), |field| {
+            field.feel_density(state, &[], 0.0).map(|()| field.energy())
+        })?;
         Ok(Reading {
             norm2: populations.iter().sum(),
             populations,

@@ -16,6 +16,8 @@ pub struct Splitting {
     division: Division,
     potential_first: bool,
     at_midpoints: bool,
+    /// Whether a responsive potential has implicit flows, which keep the step symmetric.
+    implicit: bool,
 }
 
 const fn lie(id: &'static str, summary: &'static str) -> Method {
@@ -36,8 +38,12 @@ const fn strang(id: &'static str, summary: &'static str) -> Method {
 impl Splitting {
     /// Strang's step with the potential outermost.
     pub const VTV: Self = Self {
-        method: strang("split-vtv", "split operator, potential outermost")
-            .aliases(&["split-strang", "fourier-strang"]),
+        method: strang("split-vtv", "split operator, potential outermost").aliases(&[
+            "split-strang",
+            "fourier-strang",
+            "implicit-split-vtv",
+        ]),
+        implicit: true,
         division: Division::Exact,
         potential_first: true,
         at_midpoints: false,
@@ -55,9 +61,20 @@ impl Splitting {
     };
     /// Strang's step with the kinetic flow outermost.
     pub const TVT: Self = Self {
-        method: strang("split-tvt", "split operator, kinetic part outermost"),
+        method: strang("split-tvt", "split operator, kinetic part outermost")
+            .aliases(&["implicit-split-tvt"]),
         potential_first: false,
         ..Self::VTV
+    };
+    /// [`TVT`](Self::TVT) with a [responsive](Hamiltonian::is_responsive) potential frozen after the first kinetic flow. It then has order 1, and is not reversible.
+    pub const EXPLICIT_TVT: Self = Self {
+        method: strang(
+            "explicit-split-tvt",
+            "split operator with the potential of the state frozen; order 1 under feedback",
+        )
+        .source("Roulet and Vaníček (2021)"),
+        implicit: false,
+        ..Self::TVT
     };
     /// Lie's step, the potential first.
     pub const TV: Self = Self {
@@ -106,6 +123,7 @@ impl Splitting {
         Self::VTV,
         Self::VTV_MIDPOINT,
         Self::TVT,
+        Self::EXPLICIT_TVT,
         Self::TV,
         Self::VT,
         Self::ALTERNATING,
@@ -159,10 +177,24 @@ impl Splitting {
         } else {
             self.division
         };
-        let split = SplitOperator::divided(hamiltonian, division)?;
+        let split = SplitOperator::divided(hamiltonian, division, self.implicit)?;
+        if !split.is_reversible() && scheme.stages() > 1 {
+            let reason = format!(
+                "needs a symmetric step, and with this nonlinearity `{}` is not symmetric",
+                self.method.id
+            );
+            return Err(Error::unsuitable(
+                format!("the composition `{}`", scheme.name()),
+                reason,
+                "compose `implicit-split-tvt`",
+            ));
+        }
         let mut parts: Vec<_> =
             (0..split.parts()).filter(|&part| part != SplitOperator::POTENTIAL).collect();
-        parts.insert(if self.potential_first { 0 } else { parts.len() }, SplitOperator::POTENTIAL);
+        let measure = parts.pop_if(|_| split.measures());
+        for part in [SplitOperator::POTENTIAL].into_iter().chain(measure) {
+            parts.insert(if self.potential_first { 0 } else { parts.len() }, part);
+        }
         // Static halves of the potential can merge. Cayley's form is no exact flow, and only the composer of whole steps knows to refuse a splitting set.
         let merges = is_cayley && hamiltonian.is_static() && scheme.weights().is_some();
         if self.at_midpoints && !merges {

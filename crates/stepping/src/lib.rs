@@ -32,13 +32,15 @@ mod limits;
 mod runge_kutta;
 mod stability;
 mod tableaux;
+mod velocity;
 
 pub use differencing::Differencing;
 pub use dyson::Dyson;
-pub use implicit::{AdamsMoulton, CrankNicolson};
+pub use implicit::{AdamsMoulton, Implicit};
 pub use limits::{Adiabatic, Sudden};
 use propagant_core::Integrator;
 pub use runge_kutta::RungeKutta;
+pub use velocity::Leapfrog;
 
 /// The methods of this crate.
 pub const INTEGRATORS: &[Integrator] = &[
@@ -59,6 +61,13 @@ pub const INTEGRATORS: &[Integrator] = &[
         .vectors(12),
     Integrator::new(differencing::MSD6.method, &[], |_| Ok(Box::new(Differencing::msd6())))
         .vectors(16),
+    velocity::INTEGRATORS[0],
+    velocity::INTEGRATORS[1],
+    velocity::INTEGRATORS[2],
+    velocity::INTEGRATORS[3],
+    implicit::IMPLICIT_EULER,
+    implicit::IMPLICIT_MIDPOINT,
+    implicit::TRAPEZOIDAL,
     implicit::CRANK_NICOLSON,
     implicit::ADAMS_MOULTON,
     dyson::DYSON,

@@ -214,6 +214,10 @@ impl<S: Scalar> Rule<S> for RungeKutta<S> {
             .flatten()
     }
 
+    fn may_raise_norm(&self) -> bool {
+        self.tableau.weights.len() == 1
+    }
+
     fn is_adaptive(&self) -> bool {
         self.tableau.errors.is_some()
     }

@@ -15,7 +15,8 @@ pub(crate) struct Tableau {
 
 /// The first two let every oscillation grow, and beyond a limit of 1 they do so fast.
 pub(crate) const EULER: Tableau = Tableau {
-    method: Method::new("mol-euler", "Euler's rule, which lets every oscillation grow")
+    method: Method::new("explicit-euler", "Euler's rule, which lets every oscillation grow")
+        .aliases(&["mol-euler"])
         .order(1)
         .source("Euler (1768)"),
     stages: &[(0.0, &[])],

@@ -12,8 +12,9 @@ use std::process::Command;
 
 use propagant::composition::Composer;
 use propagant::conformance::Report;
+use propagant::linalg::System;
 use propagant::schrodinger::Splitting;
-use propagant::{Method, Need, Setting, Settings, Solver};
+use propagant::{Complex64, Invariant, Method, Need, Setting, Settings, Solver, Stepper};
 use propagant_benches::Result;
 use propagant_scenario::{Recipe, registry};
 use rayon::prelude::*;
@@ -73,6 +74,22 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
                         .checks,
                 );
             }
+            // Feedback is nonlinear, and so keeps no inner products.
+            let (controlled, claim) = (
+                wave::controlled()?,
+                match method.order {
+                    _ if *splitting == Splitting::EXPLICIT_TVT => {
+                        method.order(1).keeps(&[Invariant::Norm])
+                    }
+                    Some(1) => method.keeps(&[Invariant::Norm]),
+                    _ => method.keeps(&[Invariant::Norm, Invariant::Reversibility]),
+                },
+            );
+            report.checks.extend(
+                wave::suite_of(&controlled)?
+                    .check(&claim, &mut splitting.stepper(&controlled, None)?)?
+                    .checks,
+            );
             worst_of_each(report)
         }
         Recipe::Composition(scheme) if method.needs.contains(&Need::Nystrom) => wave::suite()
@@ -104,19 +121,34 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
                 .ok_or(format!("the family `{}` has no reference problem", recipe.family()))?;
             let mut settings = Settings::default();
             settings.insert("period", Setting::Number(spin::PERIOD));
-            let (system, suite) = if method.needs.contains(&Need::Static) {
-                let ring = Ring::for_method(method);
-                (ring.system()?, ring.suite())
-            } else if method.order == Some(1) && method.keeps.is_empty() {
-                // Its norm grows with every step, so it shows its order only over a short time.
-                (spin::system()?, spin::suite_until(2.0, |spinor| spinor.to_vec().into()))
-            } else {
-                (spin::system()?, spin::suite(|spinor| spinor.to_vec().into()))
+            let plan = |system: System<Complex64>| {
+                Solver::boxed(Box::new(system), (integrator.build)(&settings)?)
             };
-            suite.check(
-                method,
-                &mut Solver::boxed(Box::new(system), (integrator.build)(&settings)?)?,
-            )?
+            let (mut stepper, suite) = if method.needs.contains(&Need::Static) {
+                let ring = Ring::for_method(method);
+                (plan(ring.system()?)?, ring.suite())
+            } else if method.order.is_some() && plan(spin::system()?)?.order() != method.order {
+                // It has its full order only for a constant Hamiltonian.
+                let ring = Ring::for_method(&method.needs(&[Need::Hermitian, Need::Homogeneous]));
+                (plan(ring.system()?)?, ring.suite())
+            } else {
+                // A norm that changes with every step lets an order show only over a short time.
+                let end = if method.order == Some(1) && method.keeps.is_empty() {
+                    2.0
+                } else {
+                    spin::END
+                };
+                (plan(spin::system()?)?, spin::suite_until(end, |spinor| spinor.to_vec().into()))
+            };
+            let others: Vec<_> =
+                method.keeps.iter().copied().filter(|&kept| kept != Invariant::Energy).collect();
+            let mut report = suite.check(&method.keeps(others.leak()), &mut stepper)?;
+            if method.keeps.contains(&Invariant::Energy) {
+                report
+                    .checks
+                    .extend(spin::energy_check(method, (integrator.build)(&settings)?)?.checks);
+            }
+            report
         }
     })
 }

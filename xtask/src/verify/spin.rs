@@ -3,8 +3,9 @@
 //! `H = (Δσz + Ω(σx cos ωt + σy sin ωt))/2`. The two terms do not commute, nor does the second with
 //! itself at another time.
 
-use propagant::conformance::Suite;
+use propagant::conformance::{Report, Suite};
 use propagant::prelude::*;
+use propagant::{Invariant, Method, Rule};
 
 pub type Spinor = [Complex64; 2];
 
@@ -12,7 +13,7 @@ pub const INITIAL: Spinor = [Complex64::new(0.6, 0.0), Complex64::new(0.0, 0.8)]
 const DELTA: f64 = 1.0;
 const OMEGA: f64 = 0.8;
 const RATE: f64 = 0.3;
-const END: f64 = 40.0;
+pub const END: f64 = 40.0;
 pub const PERIOD: f64 = std::f64::consts::TAU / RATE;
 
 /// `ψ ← exp(-i axis·σ/2) ψ`.
@@ -52,6 +53,20 @@ pub fn system_with(omega: f64) -> propagant::Result<System<Complex64>> {
             Signal::new(|t: f64| (RATE * t).cos()),
         )?
         .driven(matrix([(0, 1, -i), (1, 0, i)], omega)?, Signal::new(|t: f64| (RATE * t).sin()))
+}
+
+/// Whether `method` keeps the energy while the field stands still.
+pub fn energy_check(method: &Method, rule: Box<dyn Rule<Complex64>>) -> propagant::Result<Report> {
+    let entries = [(0, 0, DELTA), (1, 1, -DELTA), (0, 1, OMEGA), (1, 0, OMEGA)];
+    let system = System::new(Matrix::<Complex64>::from_entries(2, entries)?.scaled(-Complex64::I));
+    let energy = |psi: &Vector<Complex64>| {
+        entries.iter().map(|&(row, column, entry)| (psi[row].conj() * entry * psi[column]).re).sum()
+    };
+    suite(|spinor| spinor.to_vec().into()).energy(energy).invariants(
+        &method.keeps(&[Invariant::Energy]),
+        &mut Solver::boxed(Box::new(system), rule)?,
+        Some(20),
+    )
 }
 
 /// The suite for a state of any type that can hold a spinor.

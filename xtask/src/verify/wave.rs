@@ -8,7 +8,9 @@ use propagant::conformance::Suite;
 use propagant::grid::{Basis, Nodes};
 use propagant::kernels::axpy;
 use propagant::prelude::*;
-use propagant::schrodinger::{HamiltonianBuilder, Schrodinger, VectorPotential};
+use propagant::schrodinger::{
+    Feedback, HamiltonianBuilder, LocalOperator, Schrodinger, Target, VectorPotential,
+};
 
 const END: f64 = 10.0;
 const REFERENCE_STEPS: u32 = 100_000;
@@ -62,6 +64,13 @@ pub fn problems(splitting: &Splitting) -> propagant::Result<Vec<Hamiltonian>> {
             driven(&Grid::new([axis(Basis::Hermite, 6)?, ring(Basis::Fd2, 5)?])?)?.build()?,
         ],
     })
+}
+
+/// Local control of the energy, by a dipole that the kinetic energy does not commute with.
+pub fn controlled() -> propagant::Result<Hamiltonian> {
+    let grid = Grid::new([Axis::new(Basis::Fd4, 0.0, TAU, 12)?])?;
+    let dipole = LocalOperator::default().level(None, Field::from_fn(&grid, |x| x[0].sin())?);
+    driven(&grid)?.feedback(Feedback::lowering(dipole, Target::Energy, 0.1)).build()
 }
 
 pub fn suite_of(hamiltonian: &Hamiltonian) -> propagant::Result<Suite<'static, WaveFunction>> {

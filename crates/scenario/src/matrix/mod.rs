@@ -41,7 +41,7 @@ struct Linear {
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let mut scope = Scope::new(["t"]).map_err(|error| Failure::refusal(error.cause, error.cure))?;
     parameters::define(top, &mut scope)?;
-    let (timing, request) = (Timing::read(top, &scope)?, Request::read(top, &scope)?);
+    let (timing, request) = (Timing::read(top, &scope)?, Request::read(top, &scope, scenario)?);
     let equation = Equation::read(top, &scope, scenario, timing.span)?;
     let start = initial::Start::read(top, &scope, scenario, equation.size)?;
     let (size, mixed) = (equation.size, start.is_mixed() || equation.has_jumps());

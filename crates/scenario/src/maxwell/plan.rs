@@ -24,7 +24,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let space = grid::read(top)?;
     let (grid, size) = (&space.grid, top.open_table("grid")?.entry);
     scenario.require_memory(grid.bytes(), &size)?;
-    let request = request(top, &space)?;
+    let request = request(top, &space, scenario)?;
     let named = request.named.map(|(method, _)| Solver::named(method.id)).transpose()?;
     let spectrum = Spectrum::read(top, &space)?;
     let is_steady = named.as_ref().map_or(
@@ -179,12 +179,16 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     Ok(Box::new(Planned { warnings: setup.early_warnings(&run, waveforms.as_ref()), setup, run }))
 }
 
-fn request(top: &Section<'_>, space: &Space) -> Result<Request> {
-    let request = Request::read_with(top, &space.scope, |(method, recipe)| match recipe {
-        Recipe::Composition(_) => Ok(&[]),
-        _ => Solver::named(method.id).map(|solver| solver.settings()),
-    })?;
-    match ["bounds", "max_step"].into_iter().find_map(|key| Some((key, request.place(key)?))) {
+fn request(top: &Section<'_>, space: &Space, scenario: &Scenario) -> Result<Request> {
+    let request =
+        Request::read_with(top, &space.scope, scenario, |(method, recipe)| match recipe {
+            Recipe::Composition(_) => Ok(&[]),
+            _ => Solver::named(method.id).map(|solver| solver.settings()),
+        })?;
+    match ["bounds", "max_step", "diagnostics"]
+        .into_iter()
+        .find_map(|key| Some((key, request.place(key)?)))
+    {
         Some((key, place)) => {
             Err(Failure::refusal(format!("Maxwell's methods do not take `{key}`"), "leave it out")
                 .at(Some(place)))

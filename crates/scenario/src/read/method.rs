@@ -8,13 +8,13 @@ use propagant::{Bounds, Error, Method, Setting, Settings};
 
 use super::{Entry, Section};
 use crate::failure::{Failure, Result};
-use crate::{Recipe, registry};
+use crate::{Recipe, Scenario, read_sets, registry};
 
 const DEFAULT_TOLERANCE: f64 = 1e-8;
 /// Below this, rounding decides and no estimate can be trusted.
 const LEAST_TOLERANCE: f64 = 1e-15;
-const KEYS: [&str; 7] =
-    ["name", "composition", "order", "tolerance", "estimate", "bounds", "max_step"];
+const KEYS: [&str; 8] =
+    ["name", "composition", "order", "tolerance", "estimate", "bounds", "max_step", "diagnostics"];
 
 /// What the file says about the method.
 #[derive(Clone, Default)]
@@ -24,6 +24,8 @@ pub struct Request {
     pub tolerance: Option<f64>,
     /// Whether a run with a fixed step should pay for an estimate of its error.
     pub estimate: bool,
+    /// Whether further passes should measure what the method keeps.
+    pub diagnostics: bool,
     /// The method's own settings.
     pub settings: Settings,
     /// The range of the energies, or of the generator's spectrum along its line.
@@ -34,14 +36,15 @@ pub struct Request {
 }
 
 impl Request {
-    pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
-        Self::read_with(top, scope, |(_, recipe)| Ok(recipe.settings()))
+    pub fn read(top: &Section<'_>, scope: &Scope, scenario: &Scenario) -> Result<Self> {
+        Self::read_with(top, scope, scenario, |(_, recipe)| Ok(recipe.settings()))
     }
 
     /// For a kind in which the named method has the `settings` that a function tells.
     pub fn read_with(
         top: &Section<'_>,
         scope: &Scope,
+        scenario: &Scenario,
         settings: impl Fn(&(Method, Recipe)) -> propagant::Result<&'static [&'static str]>,
     ) -> Result<Self> {
         let section = top.open_table("method")?;
@@ -73,7 +76,7 @@ impl Request {
             other => other,
         };
         let scheme = match (&composition, section.get("order")) {
-            (Some(composition), _) => Some(scheme(composition, &section, scope)?),
+            (Some(composition), _) => Some(scheme(composition, &section, scope, scenario)?),
             (None, Some(order)) if !own.contains(&"order") => {
                 return Err(order.refuse_key(
                     "`order` is given without a `composition`",
@@ -96,6 +99,7 @@ impl Request {
             scheme,
             tolerance,
             estimate: section.flag("estimate")?,
+            diagnostics: section.flag("diagnostics")?,
             settings,
             bounds,
             max_step,
@@ -136,13 +140,33 @@ fn setting(entry: &Entry<'_>, scope: &Scope) -> Result<Setting> {
     }
 }
 
-/// A name, a list of weights, or `{ a = [...], b = [...] }`, each with an optional `order`.
-fn scheme(entry: &Entry<'_>, section: &Section<'_>, scope: &Scope) -> Result<Scheme> {
+/// A name, a list of weights, `{ a = [...], b = [...] }` or `{ file, index }`, each with an optional `order`.
+fn scheme(
+    entry: &Entry<'_>,
+    section: &Section<'_>,
+    scope: &Scope,
+    scenario: &Scenario,
+) -> Result<Scheme> {
     let order: Option<u32> = section.optional("order", |order| order.count(scope))?;
     let built = if entry.items().is_some() {
         Scheme::from_weights(&entry.reals(scope)?, order)
+    } else if let Some(file) = entry.open_table().ok().and_then(|table| table.get("file")) {
+        let index = entry
+            .table(&["file", "index"])?
+            .optional("index", |index| index.count(scope))?
+            .unwrap_or(0usize);
+        let sets =
+            read_sets(&scenario.locate(file.text()?)).map_err(|failure| failure.at(file.span()))?;
+        let set = sets.get(index).cloned().ok_or_else(|| {
+            Error::invalid(
+                "index",
+                index,
+                format!("the file has {} sets, counted from 0", sets.len()),
+            )
+        });
+        set.and_then(|set| order.into_iter().try_fold(set, at_order))
     } else if entry.open_table().is_ok() {
-        let lists = entry.table(&["a", "b"])?;
+        let lists = entry.table(&["a", "b", "file"])?;
         Scheme::from_splitting(
             &lists.require("a", "[0.5, 0.5]")?.reals(scope)?,
             &lists.require("b", "[1]")?.reals(scope)?,

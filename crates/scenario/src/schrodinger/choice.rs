@@ -106,6 +106,11 @@ fn composition(hamiltonian: &Hamiltonian, tolerance: f64) -> (&'static str, &'st
             "mclachlan-2",
             "the grid's spectrum is wide for the tolerance, and with loss every stage must run forwards",
         )
+    } else if hamiltonian.is_responsive() {
+        (
+            "blanes-moan-6",
+            "the potential answers the state, and implicit flows in adjoint pairs keep the order of a general set",
+        )
     } else if hamiltonian.is_magnetic() {
         (
             "blanes-moan-6",

@@ -198,7 +198,7 @@ impl<'a> Initial<'a> {
                 let own = self.section.optional("potential", |potential| {
                     equation.with_potential(potential)?.build(grid, span)
                 })?;
-                let closed = own.as_ref().unwrap_or(hamiltonian).without_losses();
+                let closed = own.as_ref().unwrap_or(hamiltonian).closed();
                 let solver = constrain(&self.section, equation.domain(), |norms| {
                     Eigensolver::automatic(&closed, norms)
                 })?

@@ -3,7 +3,9 @@
 mod analysis;
 mod canvas;
 mod choice;
+mod entries;
 mod equation;
+mod feedback;
 mod fields;
 mod files;
 mod grid;
@@ -39,8 +41,17 @@ use crate::read::time::Timing;
 use crate::read::{Entry, Section};
 use crate::{Recipe, Scenario, series};
 
-pub const TABLES: &[&str] =
-    &["grid", "units", "hamiltonian", "initial", "time", "method", "observe", "analysis"];
+pub const TABLES: &[&str] = &[
+    "grid",
+    "units",
+    "hamiltonian",
+    "initial",
+    "time",
+    "method",
+    "observe",
+    "analysis",
+    "feedback",
+];
 /// The intervals of a record whose spectrum is wanted, unless the file says.
 const SPECTRUM_INTERVALS: u64 = 2048;
 
@@ -50,13 +61,15 @@ struct Wave {
     observables: Observables,
     analysis: Analysis,
     has_ends: Vec<bool>,
+    /// Whether feedback drives the energy.
+    controls_energy: bool,
     place: Option<Range<usize>>,
 }
 
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let domain = Domain::read(top)?;
     let (grid, scope) = (&domain.grid, &domain.scope);
-    let (mut timing, request) = (Timing::read(top, scope)?, Request::read(top, scope)?);
+    let (mut timing, request) = (Timing::read(top, scope)?, Request::read(top, scope, scenario)?);
     let initial = Initial::read(top, &domain, scenario)?;
     let surfaces = initial.surfaces;
     let (equation, analysis) =
@@ -79,7 +92,12 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         })?;
     }
 
-    let extra = Analysis::vectors(&analysis, &domain)?
+    // The stepper and the observer each apply the dipole and the target, and implicit flows may need Newton's method.
+    let implicit = if top.get("feedback").is_some() { 16.0 + 8.0 * surfaces as f64 } else { 0.0 }
+        + if equation.is_mixture() { 40.0 } else { 0.0 };
+    let extra = implicit
+        + 3.0 * f64::from(request.diagnostics)
+        + Analysis::vectors(&analysis, &domain)?
         + initial.eigenstate.map_or(0.0, |level| {
             Eigensolver::LOBPCG.vectors(level.min(surfaces * grid.points()) + 4, 0)
         });
@@ -102,14 +120,24 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         &top.open_table("grid")?.entry,
     )?;
 
-    let hamiltonian = equation.build(grid, timing.span)?;
+    let builder = equation.builder(grid, timing.span)?;
+    let bare = equation.finish(builder.clone())?;
+    let (hamiltonian, controls_energy) = match top.optional("feedback", |entry| {
+        feedback::read(entry, &domain, scenario, &bare, timing.span)
+    })? {
+        Some((feedback, controls_energy)) => {
+            (equation.finish(builder.feedback(feedback))?, controls_energy)
+        }
+        None => (bare, false),
+    };
+    let taken = [
+        &RESULTS[..],
+        &Analysis::results(&analysis),
+        top.get("feedback").map_or(&[], |_| &feedback::RESULTS),
+    ]
+    .concat();
     let start = initial.state(&equation, &hamiltonian, timing.span)?;
-    let observables = observables(
-        top,
-        &domain,
-        timing.span.start(),
-        &[&RESULTS[..], &Analysis::results(&analysis)].concat(),
-    )?;
+    let observables = observables(top, &domain, timing.span.start(), &taken)?;
     let names: Vec<_> = observables.0.iter().map(|observable| observable.0.as_str()).collect();
     let analysis = Analysis::read(&analysis, &domain, &hamiltonian, timing.span, &names)?;
     let affordable = |recipe: &Recipe| with_rule(Some(recipe)) <= scenario.memory_limit();
@@ -121,6 +149,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         observables,
         analysis,
         has_ends: domain.has_ends.clone(),
+        controls_energy,
         place: equation.place(),
     };
     Ok(Box::new(Evolution::new(wave, timing, request, choice, memory)?))
@@ -260,6 +289,10 @@ impl Problem for Wave {
 
     fn landmarks(&self, span: Span) -> Vec<f64> {
         self.hamiltonian.landmarks(span)
+    }
+
+    fn grid(&self) -> Option<&Grid> {
+        Some(self.hamiltonian.grid())
     }
 
     fn place(&self) -> Option<Range<usize>> {

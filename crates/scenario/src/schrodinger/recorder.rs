@@ -7,6 +7,7 @@ use propagant::{Complex64, Error, Observer, Schedule};
 
 use super::Wave;
 use super::analysis::Analyst;
+use super::feedback::Log;
 use super::pictures::Pictures;
 use super::sampler::Sampler;
 use super::watch::{self, Watch};
@@ -73,6 +74,7 @@ pub(super) struct WaveRecorder<'a> {
     conserves: bool,
     meter: Meter,
     analyst: Analyst<'a>,
+    log: Option<Log>,
     series: Series,
     /// The names of the series beyond the standard ones.
     names: Vec<String>,
@@ -91,6 +93,7 @@ impl<'a> WaveRecorder<'a> {
             analyst: Analyst::new(&wave.analysis, hamiltonian),
             series: Series::default(),
             names: Vec::new(),
+            log: Log::new(hamiltonian, wave.controls_energy),
             pictures: Pictures::new(hamiltonian, schedule.outputs().count()),
             watch: Watch::new(hamiltonian, &wave.has_ends),
             long_step: match (&choice.recipe, schedule.longest_step()) {
@@ -112,9 +115,14 @@ impl Observer<WaveFunction> for WaveRecorder<'_> {
             reading.populations.iter().copied().collect(),
             self.wave.initial.dot(state).into(),
         ];
-        let others =
-            [self.wave.observables.read(t, state)?, self.analyst.observe(t, state, &reading)?]
-                .concat();
+        let control =
+            self.log.as_mut().map_or(Ok(Vec::new()), |log| log.observe(t, state, &reading))?;
+        let others = [
+            control,
+            self.wave.observables.read(t, state)?,
+            self.analyst.observe(t, state, &reading)?,
+        ]
+        .concat();
         self.names = others.iter().map(|(name, _)| name.clone()).collect();
         self.series
             .push(t, RESULTS.map(String::from).into_iter().zip(standard).chain(others).collect());
@@ -146,12 +154,21 @@ impl Recorder<WaveFunction> for WaveRecorder<'_> {
             charts.extend([
                 series.modulus("autocorrelation"),
                 series.drift("norm2", self.conserves),
-                series.drift("energy", self.conserves && hamiltonian.is_static()),
+                series.drift(
+                    "energy",
+                    self.conserves && hamiltonian.is_static() && self.log.is_none(),
+                ),
             ]);
         }
         series.store(record);
         // The run itself is worth keeping even if an analysis of it fails.
-        if let Some(Err(error)) = end.map(|t| self.analyst.close(t, &state, record)) {
+        let has_field = self.log.as_ref().is_some_and(|log| log.finish(record));
+        let analyse = |t| {
+            self.analyst.close(t, &state, record).and_then(|()| {
+                if has_field { self.analyst.spectrum("field", record) } else { Ok(()) }
+            })
+        };
+        if let Some(Err(error)) = end.map(analyse) {
             record.warnings.push(format!("the analysis is incomplete: {error}"));
         }
         record.figures.extend(charts);

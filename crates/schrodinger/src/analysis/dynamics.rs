@@ -17,7 +17,7 @@ impl Probe {
     /// Plans the measurements.
     pub fn new(hamiltonian: &Hamiltonian) -> Self {
         let (generator, sweeper) = (
-            Schrodinger::new(&hamiltonian.without_losses()),
+            Schrodinger::new(&hamiltonian.closed()),
             Sweeper::new(&hamiltonian.grid, hamiltonian.surfaces(), 0),
         );
         Self {

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use propagant_core::{Error, Result};
+use propagant_core::{Complex64, Error, Result};
 use propagant_grid::{Field, Grid};
 
-use super::{Coupling, Hamiltonian};
+use super::{Hamiltonian, LocalOperator};
+use crate::gauge::Component;
 use crate::mean_field::Interactions;
 use crate::potential::Potential;
-use crate::{Kernel, VectorPotential};
+use crate::{Feedback, Kernel, VectorPotential};
 
 /// Collects the terms of a [`Hamiltonian`]. Terms given twice add up.
 #[derive(Clone)]
@@ -18,9 +19,9 @@ pub struct HamiltonianBuilder {
     surfaces: usize,
     hbar: f64,
     masses: Vec<f64>,
+    potential: LocalOperator,
+    feedback: Option<Feedback>,
     /// Each with its surface, or with `None` for all of them.
-    potentials: Vec<(Option<usize>, Field)>,
-    couplings: Vec<Coupling<Field>>,
     losses: Vec<(Option<usize>, Field)>,
     nonlinearity: Field,
     gain: bool,
@@ -36,8 +37,8 @@ impl HamiltonianBuilder {
             surfaces: 1,
             hbar: 1.0,
             masses: vec![1.0],
-            potentials: Vec::new(),
-            couplings: Vec::new(),
+            potential: LocalOperator::default(),
+            feedback: None,
             losses: Vec::new(),
             nonlinearity: Field::default(),
             gain: false,
@@ -63,22 +64,37 @@ impl HamiltonianBuilder {
     }
 
     /// Adds a potential on every surface.
-    pub fn potential(mut self, field: Field) -> Self {
-        self.potentials.push((None, field));
-        self
+    pub fn potential(self, field: Field) -> Self {
+        self.local(LocalOperator::default().level(None, field))
     }
 
     /// Adds a potential on one surface.
-    pub fn potential_on(mut self, surface: usize, field: Field) -> Self {
-        self.potentials.push((Some(surface), field));
-        self
+    pub fn potential_on(self, surface: usize, field: Field) -> Self {
+        self.local(LocalOperator::default().level(Some(surface), field))
     }
 
     /// Adds `re + i·im` to the entry of `V` in `row` and `column`, and its conjugate opposite.
-    pub fn coupling(mut self, row: usize, column: usize, re: Field, im: Field) -> Self {
-        if !(re.is_zero() && im.is_zero()) {
-            self.couplings.push(Coupling { row, column, re, im });
-        }
+    pub fn coupling(self, row: usize, column: usize, re: Field, im: Field) -> Self {
+        self.local(LocalOperator::default().coupling(row, column, re, im))
+    }
+
+    /// Adds a whole matrix to `V`.
+    pub fn local(self, operator: LocalOperator) -> Self {
+        Self { potential: self.potential.plus(operator), ..self }
+    }
+
+    /// Sets a field that answers the state.
+    pub fn feedback(self, feedback: Feedback) -> Self {
+        Self { feedback: Some(feedback), ..self }
+    }
+
+    /// Sets any real potential that depends on the state. `potential` gets the time and the state, and adds its value at each point of each surface.
+    /// It has no part in the energy that a [`Meter`](crate::Meter) reads.
+    pub fn potential_of_state(
+        mut self,
+        potential: impl Fn(f64, &[Complex64], &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        self.interactions.custom = Some(Arc::new(potential));
         self
     }
 
@@ -143,8 +159,9 @@ impl HamiltonianBuilder {
         if surfaces == 0 {
             return Err(Error::invalid("surfaces", 0, "give at least one"));
         }
-        let named = self.potentials.iter().chain(&self.losses).filter_map(|term| term.0);
-        let coupled = self.couplings.iter().flat_map(|coupling| [coupling.row, coupling.column]);
+        let named = self.potential.levels.iter().chain(&self.losses).filter_map(|term| term.0);
+        let coupled =
+            self.potential.couplings.iter().flat_map(|coupling| [coupling.row, coupling.column]);
         if let Some(surface) = named.chain(coupled).find(|&surface| surface >= surfaces) {
             return Err(Error::invalid(
                 "a surface",
@@ -152,7 +169,7 @@ impl HamiltonianBuilder {
                 format!("there are {surfaces}, counted from 0"),
             ));
         }
-        if self.couplings.iter().any(|coupling| coupling.row == coupling.column) {
+        if self.potential.couplings.iter().any(|coupling| coupling.row == coupling.column) {
             return Err(Error::invalid(
                 "a coupling",
                 "on the diagonal",
@@ -170,7 +187,8 @@ impl HamiltonianBuilder {
         let (gauge, shift) = gauge(&self.grid, &masses, self.gauge, self.rotation)?;
         gauge.require_whole_flux(hbar)?;
         require_mixture(&self.interactions.mixture, surfaces)?;
-        let hamiltonian = Hamiltonian {
+        let mut hamiltonian = Hamiltonian {
+            feedback: None,
             hbar,
             masses,
             curvatures: (0..axes)
@@ -179,12 +197,12 @@ impl HamiltonianBuilder {
             gauge,
             shift,
             rotates: self.rotation != 0.0,
-            has_like_surfaces: self.couplings.is_empty()
+            has_like_surfaces: self.potential.couplings.is_empty()
                 && self.interactions.mixture.is_empty()
-                && self.potentials.iter().all(|term| term.0.is_none()),
+                && self.potential.levels.iter().all(|term| term.0.is_none()),
             interactions: self.interactions,
-            diagonal: on_each_surface(&self.potentials),
-            couplings: self.couplings,
+            diagonal: on_each_surface(&self.potential.levels),
+            couplings: self.potential.couplings,
             losses: on_each_surface(&self.losses),
             selective_loss: self
                 .losses
@@ -215,6 +233,8 @@ impl HamiltonianBuilder {
         if hamiltonian.losses.iter().all(Field::is_static) {
             Potential::require_no_gain(&hamiltonian)?;
         }
+        hamiltonian.feedback =
+            self.feedback.map(|feedback| feedback.wire(&hamiltonian).map(Arc::new)).transpose()?;
         Ok(hamiltonian)
     }
 }
@@ -241,13 +261,13 @@ fn gauge(
             ));
         }
     };
-    let square = |(component, mass): (&crate::gauge::Component, &f64)| match f64::from(
-        !component.has_link_phases(),
-    ) - f64::from(
-        rotation != 0.0,
-    ) {
-        share if share == 0.0 || component.nodes.is_zero() => Ok(Field::default()),
-        share => component.squared(&gauge.grid, share / (2.0 * mass)),
+    let square = |(component, mass): (&Component, &f64)| {
+        let share = f64::from(!component.has_link_phases()) - f64::from(rotation != 0.0);
+        if share == 0.0 || component.nodes.is_zero() {
+            Ok(Field::default())
+        } else {
+            component.squared(&gauge.grid, share / (2.0 * mass))
+        }
     };
     let shift = gauge
         .components

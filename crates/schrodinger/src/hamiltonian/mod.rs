@@ -1,11 +1,16 @@
 //! The description of a problem.
 
 mod builder;
+mod local;
+
+use std::sync::Arc;
 
 use propagant_core::{Complex64, Error, Result, Space, Span, State, Vector};
 use propagant_grid::{Field, Grid};
 
 pub use self::builder::HamiltonianBuilder;
+pub use self::local::LocalOperator;
+use crate::feedback::Loop;
 use crate::mean_field::Interactions;
 use crate::{VectorPotential, WaveFunction};
 
@@ -25,6 +30,7 @@ pub struct Hamiltonian {
     /// Whether nothing tells one surface from another.
     pub(crate) has_like_surfaces: bool,
     pub(crate) interactions: Interactions,
+    pub(crate) feedback: Option<Arc<Loop>>,
     pub(crate) diagonal: Vec<Field>,
     pub(crate) couplings: Vec<Coupling<Field>>,
     /// `W` on each surface.
@@ -65,10 +71,11 @@ impl Hamiltonian {
         &self.masses
     }
 
-    /// The same without its absorbers.
+    /// The same without its absorbers and its feedback.
     #[must_use]
-    pub fn without_losses(&self) -> Self {
+    pub fn closed(&self) -> Self {
         Self {
+            feedback: None,
             losses: vec![Field::default(); self.surfaces()],
             selective_loss: false,
             ..self.clone()
@@ -121,9 +128,22 @@ impl Hamiltonian {
         self.fields().all(Field::is_static)
     }
 
-    /// Whether it has no interaction.
+    /// Whether its potential changes with the state even while the potential alone acts, so that a splitting needs implicit steps.
+    pub fn is_responsive(&self) -> bool {
+        self.feedback.is_some() || self.has_moving_mean_field()
+    }
+
+    pub(crate) fn coupling_operator(&self) -> LocalOperator {
+        LocalOperator { levels: Vec::new(), couplings: self.couplings.clone() }
+    }
+
+    pub(crate) fn set_couplings(&mut self, operator: LocalOperator) {
+        self.couplings = operator.couplings;
+    }
+
+    /// Whether it has no interaction and no feedback.
     pub fn is_linear(&self) -> bool {
-        self.nonlinearity.is_zero() && self.interactions.is_empty()
+        self.nonlinearity.is_zero() && self.interactions.is_empty() && self.feedback.is_none()
     }
 
     /// Whether it has neither loss nor gain.
@@ -203,6 +223,12 @@ impl Hamiltonian {
     }
 
     pub(crate) fn fields(&self) -> impl Iterator<Item = &Field> {
+        let others =
+            self.feedback.iter().flat_map(|own| own.observable.iter().chain([&own.dipole]));
+        self.own_fields().chain(others.flat_map(Self::own_fields))
+    }
+
+    fn own_fields(&self) -> impl Iterator<Item = &Field> {
         let couplings = self.couplings.iter().flat_map(|coupling| [&coupling.re, &coupling.im]);
         self.diagonal
             .iter()

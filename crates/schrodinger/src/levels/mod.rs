@@ -2,6 +2,7 @@
 
 mod block;
 mod descent;
+mod doubling;
 mod norms;
 mod relaxation;
 mod search;
@@ -233,6 +234,13 @@ impl Eigensolver {
     pub fn admits(&self, hamiltonian: &Hamiltonian, count: usize) -> Result<()> {
         let (id, size) =
             (format!("`{}`", self.method.id), hamiltonian.grid.points() * hamiltonian.surfaces());
+        if hamiltonian.feedback.is_some() || hamiltonian.interactions.custom.is_some() {
+            return Err(Error::unsuitable(
+                id,
+                "needs a potential that derives from an energy",
+                "leave out the feedback or the potential of the state",
+            ));
+        }
         if !hamiltonian.is_hermitian() {
             return Err(Error::unsuitable(
                 id,

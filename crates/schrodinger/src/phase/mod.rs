@@ -5,8 +5,8 @@ mod scalar;
 
 use std::f64::consts::{FRAC_1_PI, LOG2_E};
 
+use propagant_core::Result;
 use propagant_core::simd::arch;
-use propagant_core::{Complex64, Result};
 use propagant_grid::{Block, Operation};
 use pulp::{Simd, WithSimd};
 
@@ -48,13 +48,10 @@ impl Phase {
         }
     }
 
-    /// Prepares the flow at the time `t`. Only a mean field looks at `state`, and takes its density halfway through any decay.
-    pub fn set(&mut self, t: f64, tau: f64, state: &[Complex64]) -> Result<()> {
-        self.potential.set(t)?;
+    /// Prepares the flow at the time `t`.
+    pub fn set(&mut self, t: f64, tau: f64) -> Result<()> {
         self.tau = tau;
-        self.mean_field
-            .as_mut()
-            .map_or(Ok(()), |field| field.update(state, &self.potential.losses, tau / 2.0))
+        self.potential.set(t)
     }
 
     /// The spare planes that it needs in each block.

@@ -1,12 +1,14 @@
 //! A Hamiltonian in parts whose flows are fused into sweeps.
 
 mod parts;
+mod response;
 
 use propagant_core::{Error, Result, Span, Split, Stage, Work};
 use propagant_grid::{Action, Diagonal, Network, Rotations, Sweeper};
 
 pub(crate) use self::parts::Division;
 use self::parts::{AxisFlow, Part};
+use self::response::{Flow, Response};
 use crate::phase::Phase;
 use crate::{Hamiltonian, WaveFunction};
 
@@ -23,6 +25,7 @@ pub struct SplitOperator {
     hamiltonian: Hamiltonian,
     sweeper: Sweeper,
     phase: Phase,
+    response: Option<Response>,
     parts: Vec<Part>,
     flows: Vec<AxisFlow>,
     network: Option<Network>,
@@ -51,11 +54,19 @@ impl SplitOperator {
     pub const POTENTIAL: usize = 1;
 
     /// Plans the exact flows of the kinetic and the potential energy, for the threads of the current rayon pool.
+    /// A [responsive](Hamiltonian::is_responsive) potential is frozen at the start of each of its flows, which leaves order 1.
     pub fn new(hamiltonian: &Hamiltonian) -> Result<Self> {
-        Self::divided(hamiltonian, Division::Exact)
+        Self::divided(hamiltonian, Division::Exact, false)
     }
 
-    pub(crate) fn divided(hamiltonian: &Hamiltonian, division: Division) -> Result<Self> {
+    /// If it is `implicit`, a responsive potential gets a last part, which must lie beyond the potential in the nesting.
+    pub(crate) fn divided(
+        hamiltonian: &Hamiltonian,
+        division: Division,
+        implicit: bool,
+    ) -> Result<Self> {
+        let (hamiltonian, control) = hamiltonian.wired();
+        let (hamiltonian, response) = (&hamiltonian, Response::new(&hamiltonian, control));
         division.admits(hamiltonian)?;
         let phase = Phase::new(&division.with_diagonal(hamiltonian)?);
         let mut sweeper = Sweeper::new(&hamiltonian.grid, hamiltonian.surfaces(), phase.planes());
@@ -74,12 +85,21 @@ impl SplitOperator {
             stored: Vec::with_capacity(room),
             sweeper,
             phase,
-            parts: division.parts(hamiltonian, &flows),
+            parts: division
+                .parts(hamiltonian, &flows)
+                .into_iter()
+                .chain((implicit && response.is_some()).then_some(Part::Measure))
+                .collect(),
+            response,
             flows,
             network: hamiltonian.network(),
             pending: Sweep { turns: [(); 2].map(|()| Vec::with_capacity(16)), ..Sweep::default() },
             work: Work::default(),
         })
+    }
+
+    pub(crate) fn measures(&self) -> bool {
+        self.parts.contains(&Part::Measure)
     }
 
     /// The table of the current potential flow, which is made now if there is room.
@@ -128,7 +148,7 @@ impl SplitOperator {
             return Ok(());
         };
         if let Some(stage) = potential {
-            self.phase.set(stage.time, stage.duration / self.hamiltonian.hbar, state)?;
+            self.phase.set(stage.time, stage.duration / self.hamiltonian.hbar)?;
         }
         let table = potential.and_then(|_| self.table(axis));
         let middle = potential.map(|_| {
@@ -173,6 +193,39 @@ impl SplitOperator {
         Ok(())
     }
 
+    /// Queues a flow of the potential, of which the first `implicit` time ends in the state whose potential it is.
+    fn potential_flow(
+        &mut self,
+        stage: Stage,
+        implicit: Option<f64>,
+        state: &mut WaveFunction,
+    ) -> Result<()> {
+        // Whatever feels the state needs the whole of it, as it is now.
+        if self.pending.potential.is_some()
+            || self.phase.mean_field.is_some()
+            || self.response.is_some()
+        {
+            self.flush(state)?;
+        }
+        let (phase, sweeper, t, hbar) =
+            (&mut self.phase, &mut self.sweeper, stage.time, self.hamiltonian.hbar);
+        if let Some(field) = phase
+            .mean_field
+            .as_mut()
+            .filter(|_| !self.response.as_ref().is_some_and(Response::has_mean_field))
+        {
+            phase.potential.set(t)?;
+            field.update(t, state, &phase.potential.losses, stage.duration / (2.0 * hbar))?;
+        }
+        if let Some(response) = &mut self.response {
+            let flow =
+                Flow { phase, sweeper, t, tau: implicit.unwrap_or(0.0) / hbar, start: state };
+            if flow.tau == 0.0 { response.explicit(flow) } else { response.implicit(flow) }?;
+        }
+        self.pending.potential = Some(stage);
+        Ok(())
+    }
+
     fn kinetic(&mut self, stage: Stage, state: &mut WaveFunction) -> Result<()> {
         let last = self.hamiltonian.masses.len() - 1;
         if self.network.is_some() {
@@ -211,18 +264,24 @@ impl Split for SplitOperator {
         // An error may have left something behind.
         (self.pending.axis, self.pending.potential) = (None, None);
         self.pending.turns.iter_mut().for_each(Vec::clear);
-        for stage in stages {
+        let mut stages = stages.peekable();
+        while let Some(mut stage) = stages.next() {
             self.work.applications += u64::from(stage.part == Self::KINETIC);
             match self.parts[stage.part] {
-                Part::Clock => {}
+                Part::Clock | Part::Measure => {}
                 Part::Kinetic => self.kinetic(stage, state)?,
                 Part::Along { axis, group } => self.push(axis, group, stage, state)?,
                 Part::Potential => {
-                    // A mean field needs the whole density of its moment.
-                    if self.pending.potential.is_some() || self.phase.mean_field.is_some() {
-                        self.flush(state)?;
+                    let is_measured = self.response.is_some()
+                        && stages.next_if(|next| self.parts[next.part] == Part::Measure).is_some();
+                    let implicit = is_measured.then_some(stage.duration);
+                    // The explicit flow that follows has the same potential.
+                    if is_measured {
+                        stage.duration += stages
+                            .next_if(|next| (next.part, next.time) == (stage.part, stage.time))
+                            .map_or(0.0, |next| next.duration);
                     }
-                    self.pending.potential = Some(stage);
+                    self.potential_flow(stage, implicit, state)?;
                 }
             }
         }
@@ -234,16 +293,28 @@ impl Split for SplitOperator {
     }
 
     fn potential(&self) -> Option<usize> {
-        (!self.hamiltonian.is_coupled() && self.parts[0] == Part::Kinetic)
+        (!self.hamiltonian.is_coupled()
+            && self.response.is_none()
+            && self.parts[0] == Part::Kinetic)
             .then_some(Self::POTENTIAL)
     }
 
+    fn is_reversible(&self) -> bool {
+        self.response.is_none() || self.measures()
+    }
+
     fn enter(&mut self, piece: Span) {
+        self.response
+            .iter_mut()
+            .flat_map(|response| &mut response.control)
+            .for_each(|control| control.0.enter(piece));
         self.phase.potential.piece = Some(piece);
         self.stored.clear();
     }
 
     fn work(&self) -> Work {
-        self.work
+        let mut work = self.work;
+        work.iterations = self.response.as_ref().map_or(0, |response| response.iterations);
+        work
     }
 }

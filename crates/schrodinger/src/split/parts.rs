@@ -28,13 +28,15 @@ pub(super) enum Part {
     },
     /// Only time passes, where every other part depends on it.
     Clock,
+    /// Nothing flows, and the potential is that of the state here. So its flow is implicit before this part, and explicit after it.
+    Measure,
 }
 
 /// The flows along one axis that end and that begin in a sweep.
 pub(super) enum AxisFlow {
     Exact(Box<[Spectral; 2]>),
     Cayley(Box<[Banded; 2]>),
-    Bonds { stencil: Stencil, links: Option<Links>, groups: Vec<Group> },
+    Bonds { stencil: Stencil, links: Option<Box<Links>>, groups: Vec<Group> },
 }
 
 impl Division {
@@ -55,12 +57,13 @@ impl Division {
                     own.basis() == Basis::Fourier && component.nodes.is_constant_along(axis)
                 }
         };
-        let mixes = !hamiltonian.interactions.mixture.is_empty()
-            || hamiltonian.selective_loss && !hamiltonian.is_linear();
+        let interacts =
+            !(hamiltonian.nonlinearity.is_zero() && hamiltonian.interactions.is_empty());
+        let mixes = hamiltonian.selective_loss && interacts;
         if mixes && hamiltonian.is_coupled() {
             return refuse(
-                "has no exact flow for a nonlinearity on coupled surfaces with different losses or strengths",
-                "give all surfaces the same loss and strength, or leave the method open",
+                "has no exact flow for a nonlinearity on coupled surfaces with different losses",
+                "give all surfaces the same loss, or leave the method open",
             );
         }
         if grid.is_refined() && self != Self::Cayley {
@@ -81,7 +84,10 @@ impl Division {
             || !gauge.is_zero() && matches!(self, Self::Exact | Self::Cayley)
         {
             let cure = "use `real-space-product` on `fd4` axes, or `split-adi` on Fourier axes if no component varies along its own axis, or leave the method open";
-            return refuse("has no exact kinetic flow in a general vector potential", cure);
+            return refuse(
+                "has no exact kinetic flow in a general vector potential, where H is non-separable",
+                cure,
+            );
         }
         Ok(())
     }
@@ -115,9 +121,11 @@ impl Division {
             (Self::Cayley, Some((stencil, _))) => Ok(AxisFlow::Cayley(Box::new(
                 [(); 2].map(|()| Banded::new(&stencil, &grid.axes()[axis].edges())),
             ))),
-            (Self::Bonds, Some((stencil, links))) => {
-                Ok(AxisFlow::Bonds { groups: stencil.groups(), stencil, links })
-            }
+            (Self::Bonds, Some((stencil, links))) => Ok(AxisFlow::Bonds {
+                groups: stencil.groups(),
+                stencil,
+                links: links.map(Box::new),
+            }),
             _ => {
                 let field = &hamiltonian.gauge.components[axis].nodes;
                 let mut flow = || {

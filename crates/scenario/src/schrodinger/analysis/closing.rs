@@ -118,7 +118,8 @@ impl Analyst<'_> {
         analysis.spectra.iter().try_for_each(|name| self.spectrum(name, record))
     }
 
-    fn spectrum(&self, name: &str, record: &mut Record) -> Result<()> {
+    /// That of the series called `name`.
+    pub fn spectrum(&self, name: &str, record: &mut Record) -> Result<()> {
         let (hbar, first) =
             (self.hamiltonian.hbar(), |name| column(record, name).map_or(0.0, |values| values[0]));
         let (values, centre): (Vec<Complex64>, _) = match (

@@ -13,7 +13,8 @@ use crate::failure::Result;
 use crate::read::{Entry, Section};
 
 /// The keys that need only a state, and those that need a run.
-const OF_A_STATE: [&str; 8] = [
+const OF_A_STATE: [&str; 9] = [
+    "adiabatic",
     "variance",
     "momentum",
     "current",
@@ -27,6 +28,7 @@ const OF_A_RUN: [&str; 5] = ["levels", "scattering", "lifetime", "spectrum", "di
 
 #[derive(Default)]
 pub struct Analysis {
+    adiabatic: bool,
     variance: bool,
     momentum: bool,
     current: bool,
@@ -151,7 +153,7 @@ impl Analysis {
                     Eigensolver::LOBPCG
                         .at(time.unwrap_or(span.start()))
                         .tolerance(1e-12)
-                        .solve(&hamiltonian.without_losses(), count),
+                        .solve(&hamiltonian.closed(), count),
                 )?
                 .states)
         };
@@ -182,6 +184,7 @@ impl Analysis {
             })
         };
         let analysis = Self {
+            adiabatic: section.flag("adiabatic")?,
             variance: section.flag("variance")?,
             momentum: section.flag("momentum")?,
             current: section.flag("current")?,
@@ -207,7 +210,8 @@ impl Analysis {
 
     /// The names of its results, which no observable may take.
     pub fn results(section: &Section<'_>) -> Vec<&'static str> {
-        const NAMES: [(&str, &[&str]); 7] = [
+        const NAMES: [(&str, &[&str]); 8] = [
+            ("adiabatic", &["adiabatic_populations"]),
             ("variance", &["energy_variance"]),
             ("momentum", &["momentum"]),
             ("flux", &["flux"]),

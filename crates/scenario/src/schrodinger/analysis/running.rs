@@ -2,7 +2,7 @@
 
 use propagant::Result;
 use propagant::record::Value;
-use propagant::schrodinger::analysis::{Dispersion, Probe};
+use propagant::schrodinger::analysis::{AdiabaticBasis, Dispersion, Probe};
 use propagant::schrodinger::{Hamiltonian, Reading, WaveFunction};
 
 use super::Analysis;
@@ -12,6 +12,7 @@ pub struct Analyst<'a> {
     pub(super) hamiltonian: &'a Hamiltonian,
     pub(super) probe: Option<Probe>,
     pub(super) dispersion: Option<Dispersion>,
+    adiabatic: Option<AdiabaticBasis>,
     /// What the absorbers have taken before and behind the scatterer.
     absorbed: [f64; 2],
     /// At the last output: the squared norm, and its rates of loss before, in and behind the scatterer.
@@ -29,6 +30,7 @@ impl<'a> Analyst<'a> {
             hamiltonian,
             probe: probes.then(|| Probe::new(hamiltonian)),
             dispersion,
+            adiabatic: analysis.adiabatic.then(|| AdiabaticBasis::new(hamiltonian)),
             absorbed: [0.0; 2],
             last: None,
         }
@@ -83,6 +85,9 @@ impl<'a> Analyst<'a> {
                     });
                 row.push(("flux", terms.sum::<f64>().into()));
             }
+        }
+        if let Some(basis) = &mut self.adiabatic {
+            row.push(("adiabatic_populations", basis.populations(t, state)?.into_iter().collect()));
         }
         if !analysis.levels.is_empty() {
             row.push((

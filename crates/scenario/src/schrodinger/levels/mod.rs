@@ -58,7 +58,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         top.table("states", &["count", "norm2", "orthogonal", "time"])?,
         top.table("initial", &["psi"])?,
     );
-    let request = request(top, &domain)?;
+    let request = request(top, &domain, scenario)?;
     let count = states.optional("count", |count| count.count(&domain.scope))?.unwrap_or(1);
     let terms = top.open_table("hamiltonian")?;
     let psi = initial.optional("psi", |psi| Shape::read(psi, &domain, scenario))?;
@@ -167,25 +167,26 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     }))
 }
 
-fn request(top: &Section<'_>, domain: &Domain) -> Result<Request> {
+fn request(top: &Section<'_>, domain: &Domain, scenario: &Scenario) -> Result<Request> {
     let section = top.open_table("method")?;
     if let Some(composition) = section.get("composition") {
         let cause = "a composition has negative substeps, and in imaginary time those amplify the highest states";
         return Err(composition.refuse(cause, "leave it out: `itime-split` has order 2, and `itime-implicit` has no error from its step"));
     }
-    let request = Request::read_with(top, &domain.scope, |(method, recipe)| match recipe {
-        Recipe::Eigensolver(_) => Ok(recipe.settings()),
-        Recipe::Composition(scheme) if scheme.steps_backwards() => Err(Error::unsuitable(
-            format!("`{}`", method.id),
-            "has negative substeps, and in imaginary time those amplify the highest states",
-            "use `itime-split`",
-        )),
-        _ => Err(Error::unsuitable(
-            format!("`{}`", method.id),
-            "finds no eigenstates",
-            "use `lobpcg` or `itime-implicit`, or leave the method open",
-        )),
-    })?;
+    let request =
+        Request::read_with(top, &domain.scope, scenario, |(method, recipe)| match recipe {
+            Recipe::Eigensolver(_) => Ok(recipe.settings()),
+            Recipe::Composition(scheme) if scheme.steps_backwards() => Err(Error::unsuitable(
+                format!("`{}`", method.id),
+                "has negative substeps, and in imaginary time those amplify the highest states",
+                "use `itime-split`",
+            )),
+            _ => Err(Error::unsuitable(
+                format!("`{}`", method.id),
+                "finds no eigenstates",
+                "use `lobpcg` or `itime-implicit`, or leave the method open",
+            )),
+        })?;
     section
         .only(
             &[
@@ -264,17 +265,11 @@ impl Bound {
         for (index, (hamiltonian, solver)) in stages.iter().enumerate() {
             let mut solver = solver.clone();
             if index > 0 {
-                let finer =
-                    stages[index - 1].0.grid().interpolation(&hamiltonian.grid().positions());
-                solver = solver.starting_from(
-                    levels
-                        .states
-                        .iter()
-                        .map(|state| {
-                            hamiltonian.state(hamiltonian.grid().collect(&finer.apply(state)))
-                        })
-                        .collect::<propagant::Result<_>>()?,
-                );
+                solver = solver.starting_from(levels.refined(
+                    stages[index - 1].0.grid(),
+                    hamiltonian,
+                    self.time,
+                )?);
             }
             levels = solver
                 .solve_with(hamiltonian, self.count, monitor)

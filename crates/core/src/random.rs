@@ -1,6 +1,6 @@
 //! Seeded random numbers that any language can reproduce.
 
-use propagant_core::{Error, Result};
+use crate::{Error, Result};
 
 const MODULUS: u64 = (1 << 31) - 1;
 
@@ -22,5 +22,10 @@ impl Lehmer {
     pub fn draw(&mut self) -> f64 {
         self.0 = self.0 * 16807 % MODULUS;
         self.0 as f64 / MODULUS as f64
+    }
+
+    /// A number from the standard normal distribution, made of two draws (Box and Muller 1958).
+    pub fn normal(&mut self) -> f64 {
+        (-2.0 * self.draw().ln()).sqrt() * (std::f64::consts::TAU * self.draw()).cos()
     }
 }
