@@ -22,7 +22,7 @@ pub struct Workload {
     pub script: Option<&'static str>,
     /// The peer or the workload that the target refers to, and how many times faster than it we aim to be.
     pub target: (&'static str, f64),
-    /// `⟨ψ(start)|ψ(end)⟩`, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
+    /// `⟨ψ(start)|ψ(end)⟩`, two means over the particles, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
     pub checksum: (Complex64, f64),
     scenario: &'static str,
     changes: &'static [&'static str],
@@ -102,18 +102,25 @@ pub const WORKLOADS: &[Workload] = &[
             (1.07212927100e-6, 1e-10),
         )
     },
+    DIPOLE,
+    Workload {
+        name: "w5-formulas",
+        target: ("numba-plain", 3.0),
+        changes: &["fields={ b = ['150*x*z/r2^2.5', '150*y*z/r2^2.5', '50*(3*z^2 - r2)/r2^2.5'] }"],
+        ..DIPOLE
+    },
     CAYLEY,
     Workload {
-        name: "w5-fourier",
-        target: ("w5-fourier", 1.0),
+        name: "cayley-fourier",
+        target: ("cayley-fourier", 1.0),
         checksum: (Complex64::new(0.864736180330, -0.470856246236), 1e-11),
         changes: &["grid.x.basis=", "grid.y.basis=", "grid.z.basis=", "method.name=split-strang"],
         ..CAYLEY
     },
     // Ten times the points, for a fifth of the steps. It may take a quarter more than in proportion.
     Workload {
-        name: "w5-cayley-large",
-        target: ("w5-cayley", 0.4),
+        name: "cayley-large",
+        target: ("cayley", 0.4),
         checksum: (Complex64::new(0.994385408110, -0.099742949791), 1e-11),
         changes: &["parameters.n=276", "time={ end = 0.04, steps = 8 }"],
         ..CAYLEY
@@ -121,24 +128,24 @@ pub const WORKLOADS: &[Workload] = &[
     LEVELS,
     // 10.5 times the points. With their logarithm and a quarter more, it may take 15.5 times as long.
     Workload {
-        name: "w5-levels-large",
+        name: "levels-large",
         script: None,
-        target: ("w5-levels", 0.064),
+        target: ("levels", 0.064),
         changes: &["parameters.n=140"],
         ..LEVELS
     },
     RETINAL,
     Workload {
-        name: "w6-explicit",
-        target: ("w6-explicit", 1.0),
+        name: "retinal-explicit",
+        target: ("retinal-explicit", 1.0),
         checksum: (Complex64::new(0.440739021367, -0.610691255991), 1e-10),
         changes: &["method.name=explicit-split-tvt"],
         ..RETINAL
     },
     // Its checksum is the number of distinct roots, which depends on the path that each solver takes.
     Workload {
-        name: "w6-search",
-        script: Some("w6_search.py"),
+        name: "search",
+        script: Some("search.py"),
         target: ("scipy-least-squares", 20.0),
         checksum: (Complex64::new(35.0, 0.0), 20.0),
         task: Some(|| Ok(Search::new(8)?.starts(2000).run()?.roots.len() as f64)),
@@ -146,32 +153,41 @@ pub const WORKLOADS: &[Workload] = &[
     },
 ];
 
+const DIPOLE: Workload = Workload {
+    name: "w5",
+    script: Some("w5_boris.py"),
+    target: ("numba-simd", 0.9),
+    checksum: (Complex64::new(0.062211895620, 2.243416949551), 1e-11),
+    scenario: include_str!("../workloads/w5.toml"),
+    ..CAYLEY
+};
+
 /// An implicit step may cost three explicit ones.
 const RETINAL: Workload = Workload {
-    name: "w6-implicit",
-    target: ("w6-explicit", 0.333),
+    name: "retinal-implicit",
+    target: ("retinal-explicit", 0.333),
     checksum: (Complex64::new(0.438188224851, -0.609248582737), 1e-10),
-    scenario: include_str!("../workloads/w6-retinal.toml"),
+    scenario: include_str!("../workloads/retinal.toml"),
     ..CAYLEY
 };
 
 const CAYLEY: Workload = Workload {
-    name: "w5-cayley",
+    name: "cayley",
     script: None,
-    target: ("w5-fourier", 1.0),
+    target: ("cayley-fourier", 1.0),
     checksum: (Complex64::new(0.864913334830, -0.470508403030), 1e-11),
-    scenario: include_str!("../workloads/w5-cayley.toml"),
+    scenario: include_str!("../workloads/cayley.toml"),
     changes: &[],
     files: None,
     task: None,
 };
 
 const LEVELS: Workload = Workload {
-    name: "w5-levels",
-    script: Some("w5_levels.py"),
+    name: "levels",
+    script: Some("levels.py"),
     target: ("scipy-lobpcg", 5.0),
     checksum: (Complex64::new(38.3871747115, 0.0), 1e-9),
-    scenario: include_str!("../workloads/w5-levels.toml"),
+    scenario: include_str!("../workloads/levels.toml"),
     changes: &[],
     files: None,
     task: None,
@@ -294,26 +310,18 @@ fn fastest(runs: impl Iterator<Item = Result<Timing>>) -> Result<Timing> {
 }
 
 fn checksum(record: &Record) -> Option<Complex64> {
-    if let Some((_, Value::Complex(value))) =
-        record.results.iter().find(|(name, _)| name == "autocorrelation")
-    {
-        return Some(*value);
-    }
-    if let Some((_, Value::List(levels))) =
-        record.results.iter().find(|(name, _)| name == "energies")
-    {
-        return levels
-            .iter()
-            .map(
-                |level| {
-                    if let Value::Real(energy) = level {
-                        Some(Complex64::from(energy))
-                    } else {
-                        None
-                    }
-                },
-            )
-            .sum();
+    let result =
+        |name: &str| record.results.iter().find(|result| result.0 == name).map(|result| &result.1);
+    let real = |value: &Value| if let Value::Real(number) = value { Some(*number) } else { None };
+    match [result("autocorrelation"), result("energies"), result("height"), result("overlap")] {
+        [Some(Value::Complex(value)), ..] => return Some(*value),
+        [_, Some(Value::List(levels)), ..] => {
+            return levels.iter().map(real).sum::<Option<f64>>().map(Complex64::from);
+        }
+        [.., Some(height), Some(overlap)] => {
+            return Some(Complex64::new(real(height)?, real(overlap)?));
+        }
+        _ => {}
     }
     let ez = record.arrays.iter().find(|array| array.name == "ez")?;
     let (Entries::Real(values), cells) = (&ez.entries, ez.shape[0] - 1) else { return None };

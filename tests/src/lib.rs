@@ -117,6 +117,7 @@ pub fn array(record: &Record, name: &str) -> Vec<f64> {
         Entries::Complex(entries) => {
             entries.iter().flat_map(|entry| [entry.re, entry.im]).collect()
         }
+        Entries::Spooled(spool) => spool.to_vec().expect("the spool is readable"),
         _ => Vec::new(),
     }
 }

@@ -160,7 +160,11 @@ impl<'a, U: State> Suite<'a, U> {
         stepper: &mut S,
     ) -> Result<Vec<(u64, f64)>> {
         let mut runs = Vec::new();
-        let counts = std::iter::successors(Some(1u64), |&steps| Some(steps + steps.div_ceil(4)));
+        // A two-step rule errs differently after odd and even numbers of steps (Gragg 1965), so the larger counts are all even.
+        let next = |&steps: &u64| {
+            Some((steps + steps.div_ceil(4)).next_multiple_of(if steps > 100 { 2 } else { 1 }))
+        };
+        let counts = std::iter::successors(Some(1), next);
         let fewest = stepper
             .step_limit(self.span, f64::INFINITY)
             .map_or(0.0, |limit| 1.01 * self.span.duration().abs() / limit);
@@ -181,8 +185,10 @@ impl<'a, U: State> Suite<'a, U> {
                         break;
                     }
                 }
-                // Long steps may be unstable.
-                Err(error) if !error.is_refusal() => runs.clear(),
+                // Long steps may be unstable, or be refused.
+                Err(error) if !error.is_refusal() || error.subject() == Some("step") => {
+                    runs.clear()
+                }
                 Err(error) => return Err(error),
             }
         }

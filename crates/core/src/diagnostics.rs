@@ -5,21 +5,21 @@ use crate::{Complex64, Driver, Result, Schedule, State, Stepper, Vector};
 type Wave = Vector<Complex64>;
 
 /// A pass along `schedule` that has taken `start` to `end`.
-pub struct Diagnostics<'a, 'b, S: ?Sized> {
-    driver: Driver<'b, Wave>,
+pub struct Diagnostics<'a, 'b, S: Stepper + ?Sized> {
+    driver: Driver<'b, S::State>,
     stepper: &'a mut S,
     schedule: &'a Schedule,
-    start: &'a Wave,
-    end: Wave,
+    start: &'a S::State,
+    end: S::State,
 }
 
-impl<'a, 'b, S: Stepper<State = Wave> + ?Sized> Diagnostics<'a, 'b, S> {
+impl<'a, 'b, S: Stepper + ?Sized> Diagnostics<'a, 'b, S> {
     /// Makes that pass.
     pub fn new(
-        mut driver: Driver<'b, Wave>,
+        mut driver: Driver<'b, S::State>,
         stepper: &'a mut S,
         schedule: &'a Schedule,
-        start: &'a Wave,
+        start: &'a S::State,
     ) -> Result<Self> {
         let mut end = start.clone();
         driver.run(stepper, schedule, &mut end)?;
@@ -33,10 +33,21 @@ impl<'a, 'b, S: Stepper<State = Wave> + ?Sized> Diagnostics<'a, 'b, S> {
         Ok(self.start.relative_distance(&state))
     }
 
-    /// The relative distance from a pass with half the step, and the difference of the phases where the state is largest.
-    pub fn halving(&mut self) -> Result<(f64, f64)> {
+    /// The relative distance from a pass with half the step.
+    pub fn halving_distance(&mut self) -> Result<f64> {
+        Ok(self.finer()?.relative_distance(&self.end))
+    }
+
+    fn finer(&mut self) -> Result<S::State> {
         let mut finer = self.start.clone();
-        self.driver.run(self.stepper, &self.schedule.refined(2.0), &mut finer)?;
+        self.driver.run(self.stepper, &self.schedule.refined(2.0), &mut finer).map(|_| finer)
+    }
+}
+
+impl<S: Stepper<State = Wave> + ?Sized> Diagnostics<'_, '_, S> {
+    /// The [`halving_distance`](Self::halving_distance), and the difference of the phases where the state is largest.
+    pub fn halving(&mut self) -> Result<(f64, f64)> {
+        let finer = self.finer()?;
         let peak = self
             .end
             .iter()

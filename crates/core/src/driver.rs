@@ -1,5 +1,6 @@
 //! The one loop that walks a stepper along a schedule.
 
+use std::num::NonZeroU64;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -14,6 +15,16 @@ pub trait Observer<U> {
     /// Called before the first output. A search for the step may run more than once, and only the
     /// outputs after the last call belong to the answer.
     fn begin(&mut self) {}
+
+    /// After every how many steps it wants a [`glance`](Self::glance). Unlike outputs, glances take no memory in the schedule.
+    fn stride(&self) -> Option<NonZeroU64> {
+        None
+    }
+
+    /// Called at the start and after each [`stride`](Self::stride) of steps.
+    fn glance(&mut self, _t: f64, _state: &U) -> Result<()> {
+        Ok(())
+    }
 
     /// Whether it has seen enough, so that the run ends at this output.
     fn is_done(&self) -> bool {
@@ -75,6 +86,8 @@ pub struct Driver<'a, U> {
     monitor: Option<Monitor<'a>>,
     batch: u64,
     pass: u32,
+    /// The steps until the next glance, if this pass has any.
+    countdown: Option<u64>,
 }
 
 impl<U: State> Default for Driver<'_, U> {
@@ -86,7 +99,7 @@ impl<U: State> Default for Driver<'_, U> {
 impl<'a, U: State> Driver<'a, U> {
     /// A driver that observes nothing.
     pub fn new() -> Self {
-        Self { observer: None, monitor: None, batch: 256, pass: 0 }
+        Self { observer: None, monitor: None, batch: 256, pass: 0, countdown: None }
     }
 
     /// Shows the state to `observer` at each output time.
@@ -169,6 +182,8 @@ impl<'a, U: State> Driver<'a, U> {
         }
         let work_before = stepper.work();
         self.observe(observed && schedule.output_at_start, span.start, state)?;
+        self.countdown = observed.then_some(0);
+        self.glance(0, span.start, state)?;
         let started = Instant::now();
         stepper.begin(schedule)?;
         let mut elapsed = started.elapsed();
@@ -187,8 +202,8 @@ impl<'a, U: State> Driver<'a, U> {
                     stepper.restart(piece);
                     step = Some(h);
                 }
-                self.walk(stepper, schedule, leg, fixed.then_some(h), state)?;
-                elapsed += started.elapsed();
+                let glancing = self.walk(stepper, schedule, leg, fixed.then_some(h), state)?;
+                elapsed += started.elapsed().saturating_sub(glancing);
                 self.observe(observed && leg.output, leg.span.end, state)?;
                 steps += leg.steps;
                 if observed && self.observer.as_ref().is_some_and(|observer| observer.is_done()) {
@@ -210,6 +225,7 @@ impl<'a, U: State> Driver<'a, U> {
         })
     }
 
+    /// Returns the time that the observer took.
     fn walk<S: Stepper<State = U> + ?Sized>(
         &mut self,
         stepper: &mut S,
@@ -217,12 +233,14 @@ impl<'a, U: State> Driver<'a, U> {
         leg: &Leg,
         step: Option<f64>,
         state: &mut U,
-    ) -> Result<()> {
-        let (mut time, mut done) = (leg.span.start, 0);
+    ) -> Result<Duration> {
+        let (mut time, mut done, mut glancing) = (leg.span.start, 0, Duration::ZERO);
         while if step.is_some() { done < leg.steps } else { time != leg.span.end } {
+            let mut count = 1;
             time = match step {
                 Some(h) => {
-                    let count = self.batch.min(leg.steps - done);
+                    count =
+                        self.batch.min(leg.steps - done).min(self.countdown.unwrap_or(u64::MAX));
                     stepper.steps(time, h, count, state)?;
                     done += count;
                     leg.span.at(done as f64 / leg.steps as f64)
@@ -232,13 +250,29 @@ impl<'a, U: State> Driver<'a, U> {
             if !state.norm().is_finite() {
                 return Err(Error::diverged(time));
             }
+            glancing += self.glance(count, time, state)?;
             let fraction = (time - schedule.span().start) / schedule.span().duration();
             let progress = Progress { time, fraction, pass: self.pass, work: stepper.work() };
             if self.monitor.as_mut().is_some_and(|monitor| monitor(progress).is_break()) {
                 return Err(Error::Cancelled { time });
             }
         }
-        Ok(())
+        Ok(glancing)
+    }
+
+    /// Counts the `steps` just taken, and returns the time that a glance took if one was due.
+    fn glance(&mut self, steps: u64, t: f64, state: &U) -> Result<Duration> {
+        self.countdown = self.countdown.map(|countdown| countdown - steps);
+        if self.countdown != Some(0) {
+            return Ok(Duration::ZERO);
+        }
+        let started = Instant::now();
+        self.countdown =
+            self.observer.as_ref().and_then(|observer| observer.stride()).map(u64::from);
+        if let Some(observer) = self.observer.as_mut().filter(|_| self.countdown.is_some()) {
+            observer.glance(t, state)?;
+        }
+        Ok(started.elapsed())
     }
 
     fn observe(&mut self, wanted: bool, t: f64, state: &U) -> Result<()> {

@@ -70,7 +70,7 @@ pub use generator::{Character, Generator, Growth};
 pub use method::{Invariant, Method, Need, Registry};
 pub use num_complex::Complex64;
 pub use operator::{Bounds, Operator, Recurrence, Structure};
-pub use random::Lehmer;
+pub use random::{Lehmer, Stream};
 pub use rule::{Context, Rule, Solver};
 pub use scalar::Scalar;
 pub use schedule::{Schedule, ScheduleBuilder};

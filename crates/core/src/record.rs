@@ -1,5 +1,9 @@
 //! The results of a run as plain data: what a solver hands to whatever stores or draws it.
 
+use std::fs::File;
+use std::io::{self, Seek, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
 use num_complex::Complex64;
 
 use crate::Outcome;
@@ -96,13 +100,46 @@ pub enum Entries {
     Real(Vec<f64>),
     /// Complex entries.
     Complex(Vec<Complex64>),
+    /// Real entries that wait in a file.
+    Spooled(Spool),
+}
+
+/// A file of real numbers, eight little-endian bytes each, for an array that need not fit into memory.
+#[derive(Clone, Debug)]
+pub struct Spool(Arc<Mutex<File>>);
+
+impl Spool {
+    /// Takes over a file that is open for reading.
+    pub fn new(file: File) -> Self {
+        Self(Arc::new(Mutex::new(file)))
+    }
+
+    /// Writes all its bytes to `out`.
+    pub fn copy_to(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut file = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        file.rewind()?;
+        io::copy(&mut *file, out).map(drop)
+    }
+
+    /// Reads all its numbers.
+    pub fn to_vec(&self) -> io::Result<Vec<f64>> {
+        let mut bytes = Vec::new();
+        self.copy_to(&mut bytes)?;
+        Ok(bytes.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect())
+    }
+}
+
+impl PartialEq for Spool {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
 }
 
 /// A named array.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Array {
-    /// The stem of its file's name.
+    /// Its name.
     pub name: String,
     /// Its extent along each index.
     pub shape: Vec<usize>,
@@ -113,6 +150,11 @@ pub struct Array {
 }
 
 impl Array {
+    /// The name, without an ending, of the files of an array that is called `name`.
+    pub fn stem(name: &str) -> String {
+        name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_")
+    }
+
     /// An array that is not a 3D field.
     pub fn new(name: impl Into<String>, shape: Vec<usize>, entries: Entries) -> Self {
         Self { name: name.into(), shape, entries, volume: None }
@@ -156,10 +198,27 @@ pub struct Chart {
     pub title: String,
     /// The label of the horizontal axis.
     pub x_label: String,
+    /// The label of the vertical axis, where the heading does not say it.
+    pub y_label: String,
+    /// How the points are drawn.
+    pub style: Style,
     /// Whether both axes are logarithmic, with a mark on each point.
     pub logarithmic: bool,
     /// Each curve's label and points.
     pub curves: Vec<(String, Vec<(f64, f64)>)>,
+}
+
+/// How a [`Chart`] shows its points.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Style {
+    /// As graphs of functions.
+    #[default]
+    Graphs,
+    /// As paths in a plane.
+    Paths,
+    /// As dots in a plane.
+    Dots,
 }
 
 impl Chart {

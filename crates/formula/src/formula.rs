@@ -106,8 +106,8 @@ impl Formula {
     }
 
     pub(crate) fn from_roots(nodes: &[Node], roots: [Id; 2], arity: usize) -> Self {
-        let (nodes, roots) = extract(nodes, roots);
-        Self { nodes: nodes.into(), roots, arity }
+        let (nodes, roots) = extract(nodes, &roots);
+        Self { nodes: nodes.into(), roots: [roots[0], roots[1]], arity }
     }
 
     pub(crate) fn nodes(&self) -> &[Node] {

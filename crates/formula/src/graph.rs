@@ -229,9 +229,9 @@ impl Builder {
 
 /// The nodes that `roots` need, in an order that depends on their structure alone, and the roots'
 /// new ids.
-pub(crate) fn extract(nodes: &[Node], roots: [Id; 2]) -> (Vec<Node>, [Id; 2]) {
+pub(crate) fn extract(nodes: &[Node], roots: &[Id]) -> (Vec<Node>, Vec<Id>) {
     let mut renamed: HashMap<Id, Id> = HashMap::new();
-    let (mut kept, mut stack) = (Vec::new(), vec![roots[1], roots[0]]);
+    let (mut kept, mut stack) = (Vec::new(), roots.iter().rev().copied().collect::<Vec<_>>());
     while let Some(&id) = stack.last() {
         if let Some(missing) = nodes[id].operands().find(|operand| !renamed.contains_key(operand)) {
             stack.push(missing);
@@ -243,5 +243,25 @@ pub(crate) fn extract(nodes: &[Node], roots: [Id; 2]) -> (Vec<Node>, [Id; 2]) {
         }
         stack.pop();
     }
-    (kept, roots.map(|root| renamed[&root]))
+    (kept, roots.iter().map(|root| renamed[root]).collect())
+}
+
+/// The buffer that holds each node, and the number of buffers. One is used again once its last reader has run.
+pub(crate) fn slots(nodes: &[Node], roots: &[Id]) -> (Vec<usize>, usize) {
+    let mut last_reader = vec![0; nodes.len()];
+    for (id, node) in nodes.iter().enumerate() {
+        node.operands().for_each(|operand| last_reader[operand] = id);
+    }
+    roots.iter().for_each(|&root| last_reader[root] = usize::MAX);
+    let (mut slots, mut free, mut count) = (Vec::new(), Vec::new(), 0);
+    for (id, node) in nodes.iter().enumerate() {
+        slots.push(free.pop().unwrap_or(count));
+        count = count.max(slots[id] + 1);
+        for operand in node.operands() {
+            if last_reader[operand] == id && !free.contains(&slots[operand]) {
+                free.push(slots[operand]);
+            }
+        }
+    }
+    (slots, count)
 }

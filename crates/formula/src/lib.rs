@@ -26,6 +26,7 @@
 //! ```
 
 mod complex;
+mod derivative;
 mod error;
 mod formula;
 mod functions;
@@ -33,6 +34,7 @@ mod graph;
 mod lexer;
 mod number;
 mod parser;
+mod program;
 mod scope;
 mod separate;
 mod slices;
@@ -42,6 +44,7 @@ pub use error::ParseError;
 pub use formula::Formula;
 pub use number::{Interval, Number, Taylor};
 pub use parser::{MOST_BYTES, MOST_DEPTH};
+pub use program::Program;
 pub use scope::Scope;
 pub use separate::Separated;
 pub use slices::{Evaluator, Input};

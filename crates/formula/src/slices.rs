@@ -1,7 +1,7 @@
 //! Evaluation at many points at once, one operation at a time, so that the interpreter's cost is
 //! shared and the inner loops vectorise.
 
-use crate::graph::{Binary, Id, Node, Unary};
+use crate::graph::{Binary, Id, Node, Unary, slots};
 use crate::{Formula, Number};
 
 /// Points evaluated together; a few buffers of this length fit the first-level cache.
@@ -21,7 +21,7 @@ pub enum Input<'a, T> {
 #[derive(Clone, Debug)]
 pub struct Evaluator<T> {
     formula: Formula,
-    /// The buffer that holds each node. A buffer is used again once its last reader has run.
+    /// The buffer that holds each node.
     slots: Vec<usize>,
     buffers: Vec<Vec<T>>,
     /// The value of each node that depends on fixed inputs alone.
@@ -32,21 +32,7 @@ impl<T: Number> Evaluator<T> {
     /// Prepares to evaluate `formula`.
     pub fn new(formula: &Formula) -> Self {
         let nodes = formula.nodes();
-        let mut last_reader = vec![0; nodes.len()];
-        for (id, node) in nodes.iter().enumerate() {
-            node.operands().for_each(|operand| last_reader[operand] = id);
-        }
-        formula.roots().into_iter().for_each(|root| last_reader[root] = usize::MAX);
-        let (mut slots, mut free, mut count) = (Vec::new(), Vec::new(), 0);
-        for (id, node) in nodes.iter().enumerate() {
-            slots.push(free.pop().unwrap_or(count));
-            count = count.max(slots[id] + 1);
-            for operand in node.operands() {
-                if last_reader[operand] == id && !free.contains(&slots[operand]) {
-                    free.push(slots[operand]);
-                }
-            }
-        }
+        let (slots, count) = slots(nodes, &formula.roots());
         let buffers = (0..count).map(|_| Vec::with_capacity(CHUNK)).collect();
         Self { formula: formula.clone(), slots, buffers, fixed: vec![None; nodes.len()] }
     }

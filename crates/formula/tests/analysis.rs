@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
 use propagant_core::Span;
-use propagant_formula::{Formula, Interval, Scope, Taylor};
+use propagant_formula::{Formula, Input, Interval, Program, Scope, Taylor};
 use proptest::prelude::*;
 
 const TIME: usize = 1;
@@ -164,4 +164,43 @@ fn landmarks_fence_in_short_pulses_of_any_shape() {
         assert!(marks[after] - marks[after - 1] < 0.3 && marks.len() < 40, "{text}: {marks:?}");
     }
     assert_eq!(parse("sin(pi*t/100)^2*cos(40*t)").landmarks(TIME, span, &[0.0, 0.0]), []);
+}
+
+#[test]
+fn a_derivative_as_a_formula_agrees_with_taylor_arithmetic() {
+    for formula in SAMPLES.map(parse) {
+        for (variable, slope) in formula.gradient(&[0.3, 0.5]).into_iter().enumerate() {
+            let found = formula.derivative(variable).real(&[0.3, 0.5]);
+            assert!(
+                (found - slope).abs() <= 1e-13 * slope.abs().max(1.0),
+                "{found} is not {slope}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_program_agrees_with_its_formulas_at_any_number_of_points() {
+    let formulas: Vec<_> = SAMPLES
+        .into_iter()
+        .chain(["x/(1 + x^2)^2.5 + t/(1 + x^2)^2.5", "(2 + x)^-1.5", "t", "3"])
+        .map(parse)
+        .collect();
+    let program = Program::new(&formulas);
+    for count in [1, 7, 128, 301] {
+        let places: Vec<_> = (0..count).map(|k| 0.2 + 0.001 * k as f64).collect();
+        let mut sums = vec![vec![1.0; count]; formulas.len()];
+        program.add_to(
+            |variable| if variable == TIME { Input::Fixed(0.5) } else { Input::Each(&places) },
+            &mut sums.iter_mut().map(|row| &mut row[..]).collect::<Vec<_>>(),
+        );
+        for (formula, sums) in formulas.iter().zip(sums) {
+            assert!(
+                places
+                    .iter()
+                    .zip(sums)
+                    .all(|(&x, sum)| (sum - 1.0 - formula.real(&[x, 0.5])).abs() < 1e-13)
+            );
+        }
+    }
 }

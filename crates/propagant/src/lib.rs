@@ -29,6 +29,8 @@ pub use propagant_grid as grid;
 pub use propagant_linalg as linalg;
 #[cfg(feature = "maxwell")]
 pub use propagant_maxwell as maxwell;
+#[cfg(feature = "particles")]
+pub use propagant_particles as particles;
 #[cfg(feature = "polynomial")]
 pub use propagant_polynomial as polynomial;
 #[cfg(feature = "schrodinger")]

@@ -24,6 +24,15 @@ pub fn write_npy(array: &Array, out: &mut dyn Write) -> io::Result<()> {
     match &array.entries {
         Entries::Real(entries) => write(&array.shape, entries, out),
         Entries::Complex(entries) => write(&array.shape, entries, out),
+        Entries::Spooled(spool) => {
+            let shape: String = array.shape.iter().map(|side| format!("{side}, ")).collect();
+            let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape})}}");
+            // With the ten bytes before it and its newline, the header fills whole cache lines.
+            let length = (header.len() + 11).next_multiple_of(64) - 10;
+            out.write_all(&[&b"\x93NUMPY\x01\x00"[..], &(length as u16).to_le_bytes()].concat())?;
+            writeln!(out, "{header:0$}", length - 1)?;
+            spool.copy_to(out)
+        }
         _ => Err(io::ErrorKind::Unsupported.into()),
     }
 }

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use propagant_core::record::Record;
+use propagant_core::record::{Array, Record};
 use tempfile::TempDir;
 
 use crate::{arrays, page, summary, table};
@@ -37,7 +37,7 @@ pub(crate) fn files(record: &Record) -> impl Iterator<Item = (String, Writer<'_>
         (SCENARIO.into(), Box::new(|out| out.write_all(record.scenario.as_bytes()))),
     ];
     for array in &record.arrays {
-        let stem = array.name.replace(|c: char| !c.is_alphanumeric() && c != '-', "_");
+        let stem = Array::stem(&array.name);
         files.push((format!("{stem}.npy"), Box::new(|out| arrays::write_npy(array, out))));
         if let Some(extents) = &array.volume {
             files.push((

@@ -101,9 +101,11 @@ impl<P: Problem> Evolution<P> {
                     monitor(progress)
                 }
             };
+            let mut stepper = self.problem.stepper(choice)?;
+            let first = self.first_pass(&stepper, &schedule);
             self.driver(choice, &mut watch).solve(
-                &mut self.problem.stepper(choice)?,
-                &schedule,
+                &mut stepper,
+                &first,
                 self.problem.initial(),
                 tolerance,
             )
@@ -156,13 +158,8 @@ impl<P: Problem> Evolution<P> {
         });
         let schemes = catalogue().iter().map(|set| &set.1).filter(|scheme| scheme.stages() > 1);
         let composed = schemes.filter_map(|scheme| {
-            let splitting = self.problem.splitting(scheme)?;
-            Some(Choice {
-                method: splitting.method(),
-                recipe: Recipe::Splitting(splitting),
-                scheme: Some(scheme.clone()),
-                ..plain.clone()
-            })
+            let (method, recipe) = self.problem.base(scheme)?;
+            Some(Choice { method, recipe, scheme: Some(scheme.clone()), ..plain.clone() })
         });
         let others = alone.chain(composed).filter(|choice| {
             choice.name() != self.choice.name() && self.problem.stepper(choice).is_ok()

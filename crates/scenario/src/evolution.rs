@@ -8,18 +8,18 @@ use propagant::composition::Scheme;
 use propagant::grid::Grid;
 use propagant::limits::Bytes;
 use propagant::record::Record;
-use propagant::schrodinger::Splitting;
 use propagant::{
-    BoxedStepper, Complex64, Diagnostics, Driver, Error, Need, Observer, Outcome, Schedule, Span,
-    State, Vector,
+    BoxedStepper, Diagnostics, Driver, Error, Method, Need, Observer, Outcome, Schedule, Span,
+    State,
 };
 
 use crate::choice::Choice;
+use crate::diagnosis::Diagnosed;
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Monitor};
 use crate::read::method::Request;
 use crate::read::time::Timing;
-use crate::{Comparison, Outline, Study};
+use crate::{Comparison, Outline, Recipe, Study};
 
 /// The driver gets control back after about this many updates of a point.
 const BATCH_POINTS: f64 = 2e8;
@@ -48,8 +48,13 @@ pub trait Problem {
 
     fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, Self::State>>;
 
-    /// The step that `scheme` would compose, if the problem splits.
-    fn splitting(&self, _scheme: &Scheme) -> Option<Splitting> {
+    /// The step that `scheme` would compose, if the problem has one.
+    fn base(&self, _scheme: &Scheme) -> Option<(Method, Recipe)> {
+        None
+    }
+
+    /// The longest step worth trying in a search.
+    fn first_step(&self) -> Option<f64> {
         None
     }
 
@@ -72,7 +77,14 @@ pub trait Problem {
 }
 
 /// A problem whose run is one pass of a recorder over its evolution.
-pub trait Recorded: Problem<State = Vector<Complex64>> {
+pub trait Recorded: Problem<State: Diagnosed> {
+    /// About how many steps cost twenty times as much as an output.
+    const STEPS_PER_OUTPUT: f64 = 20.0;
+
+    /// The start of the run, if [`initial`](Problem::initial) is only a sample of it, on which the step and its error are found.
+    fn whole(&self) -> Result<Option<Self::State>> {
+        Ok(None)
+    }
     /// The problem in a line.
     fn describe(&self) -> String;
 
@@ -144,6 +156,16 @@ impl<P: Problem> Evolution<P> {
             .build()?)
     }
 
+    /// Where a search starts that would otherwise start from `schedule`.
+    pub fn first_pass(
+        &self,
+        stepper: &BoxedStepper<'_, P::State>,
+        schedule: &Schedule,
+    ) -> Schedule {
+        let step = self.problem.first_step().filter(|_| !stepper.is_adaptive());
+        step.map_or_else(|| schedule.clone(), |step| schedule.limited(step))
+    }
+
     pub fn driver<'a>(&self, choice: &Choice, monitor: Monitor<'a>) -> Driver<'a, P::State> {
         let steps = BATCH_POINTS / (self.problem.size().max(1000) as f64 * stages(choice));
         // A budget is only as sharp as the monitor is frequent.
@@ -164,8 +186,9 @@ impl<P: Problem> Evolution<P> {
         stepper.set_tolerance(self.request.tolerance.unwrap_or(1e-13));
         if schedule.steps().is_none() {
             // Start where the error is large but already falls in order.
+            let first = self.first_pass(&stepper, &schedule);
             let (_, rough) = driver
-                .solve(&mut stepper, &schedule, initial, 1e-2)
+                .solve(&mut stepper, &first, initial, 1e-2)
                 .map_err(|error| self.blame(error))?;
             let mean = self.timing.span.duration().abs() / (2 * rough.steps).max(1) as f64;
             schedule = schedule.limited(rough.step.unwrap_or(mean));
@@ -198,7 +221,7 @@ impl<P: Recorded> Evolution<P> {
         }
         let Timing { span, steps, .. } = self.timing;
         let affordable = match (steps, self.choice.recipe.integrator()) {
-            (Some(steps), _) => Some(steps as f64 * stages(&self.choice) / 20.0),
+            (Some(steps), _) => Some(steps as f64 * stages(&self.choice) / P::STEPS_PER_OUTPUT),
             // Each output costs a series the terms that it takes to converge.
             (None, Some(_)) => {
                 self.problem.reach(span).map(|reach| reach * span.duration().abs() / 100.0)
@@ -208,27 +231,62 @@ impl<P: Recorded> Evolution<P> {
         affordable.map_or(most, |count| (count as usize + 1).clamp(2, most))
     }
 
+    /// Advances the initial state: to the tolerance, or else in the steps of `schedule`.
+    fn solve(
+        &self,
+        mut driver: Driver<'_, P::State>,
+        stepper: &mut BoxedStepper<'_, P::State>,
+        schedule: &Schedule,
+    ) -> propagant::Result<(P::State, Outcome)> {
+        if schedule.steps().is_none() {
+            let first = self.first_pass(stepper, schedule);
+            return driver.solve(stepper, &first, self.problem.initial(), self.request.tolerance());
+        }
+        let mut state = self.problem.initial().clone();
+        stepper.set_tolerance(self.request.tolerance());
+        // An adaptive method estimates its own error, even with a fixed step.
+        let outcome = match self.request.estimate
+            || self.request.tolerance.is_some() && !stepper.is_adaptive()
+        {
+            true => driver.run_and_estimate(stepper, schedule, &mut state),
+            false => driver.run(stepper, schedule, &mut state),
+        };
+        outcome.map(|outcome| (state, outcome))
+    }
+
     fn run_by(&self, choice: &Choice, monitor: Monitor<'_>) -> Result<Record> {
-        let (schedule, initial) =
-            (self.schedule(Some(self.default_samples()))?, self.problem.initial());
+        let schedule = self.schedule(Some(self.default_samples()))?;
         let (mut stepper, mut recorder) =
             (self.problem.stepper(choice)?, self.problem.recorder(&schedule, choice));
-        let mut driver = self.driver(choice, &mut *monitor).observer(&mut *recorder);
-        let solved = if schedule.steps().is_none() {
-            driver.solve(&mut stepper, &schedule, initial, self.request.tolerance())
-        } else {
-            let mut state = initial.clone();
-            stepper.set_tolerance(self.request.tolerance());
-            // An adaptive method estimates its own error, even with a fixed step.
-            let outcome = match self.request.estimate
-                || self.request.tolerance.is_some() && !stepper.is_adaptive()
-            {
-                true => driver.run_and_estimate(&mut stepper, &schedule, &mut state),
-                false => driver.run(&mut stepper, &schedule, &mut state),
-            };
-            outcome.map(|outcome| (state, outcome))
+        let solved = match self.problem.whole()? {
+            None => self.solve(
+                self.driver(choice, &mut *monitor).observer(&mut *recorder),
+                &mut stepper,
+                &schedule,
+            ),
+            Some(mut state) => {
+                let is_wanted = schedule.steps().is_none()
+                    || self.request.estimate
+                    || self.request.tolerance.is_some();
+                let trial = is_wanted.then(|| {
+                    self.solve(self.driver(choice, &mut *monitor), &mut stepper, &schedule)
+                });
+                let trial = trial
+                    .transpose()
+                    .map_err(|error| self.blame(error))?
+                    .map_or_else(Outcome::default, |trial| trial.1);
+                let found =
+                    trial.step.map_or_else(|| schedule.clone(), |step| schedule.limited(step));
+                self.driver(choice, &mut *monitor)
+                    .observer(&mut *recorder)
+                    .run(&mut stepper, &found, &mut state)
+                    .map(|mut outcome| {
+                        (outcome.error_estimate, outcome.elapsed) =
+                            (trial.error_estimate, outcome.elapsed + trial.elapsed);
+                        (state, outcome)
+                    })
+            }
         };
-        drop(driver);
         let (state, outcome) = solved.map_err(|error| self.blame(error))?;
         let mut record = record_of(choice);
         record.outcome = outcome;
@@ -241,7 +299,13 @@ impl<P: Recorded> Evolution<P> {
             } else {
                 schedule.limited(outcome.step.unwrap_or(longest))
             };
-            match self.diagnose(choice, &mut stepper, &schedule, monitor, &mut record) {
+            let diagnostics = Diagnostics::new(
+                self.driver(choice, monitor),
+                &mut stepper,
+                &schedule,
+                self.problem.initial(),
+            );
+            match diagnostics.and_then(|diagnostics| P::State::diagnose(diagnostics, &mut record)) {
                 Err(error @ Error::Cancelled { .. }) => return Err(error.into()),
                 Err(error) => record
                     .warnings
@@ -255,30 +319,6 @@ impl<P: Recorded> Evolution<P> {
         }
         record.warnings.extend(self.warnings(&schedule, Some(&record.outcome)));
         Ok(record)
-    }
-
-    fn diagnose(
-        &self,
-        choice: &Choice,
-        stepper: &mut BoxedStepper<'_, P::State>,
-        schedule: &Schedule,
-        monitor: Monitor<'_>,
-        record: &mut Record,
-    ) -> propagant::Result<()> {
-        let mut diagnostics = Diagnostics::new(
-            self.driver(choice, monitor),
-            stepper,
-            schedule,
-            self.problem.initial(),
-        )?;
-        let returned = diagnostics.return_distance();
-        let (distance, phase) = diagnostics.halving()?;
-        record.add_findings(vec![
-            ("halving_distance", distance.into()),
-            ("phase_error", phase.into()),
-        ]);
-        record.add_findings(vec![("two_form_drift", diagnostics.two_form_drift(None)?.into())]);
-        returned.map(|distance| record.add_findings(vec![("return_distance", distance.into())]))
     }
 
     fn warnings(&self, schedule: &Schedule, outcome: Option<&Outcome>) -> Vec<String> {

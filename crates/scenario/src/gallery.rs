@@ -33,7 +33,12 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "band-gap",
     "bend",
     "cylinder",
-    "speckle"
+    "speckle",
+    "penning",
+    "loss-cone",
+    "radiation-belt",
+    "laser-electron",
+    "diatomic"
 ];
 
 /// The name and the title of each example.

@@ -21,11 +21,13 @@
 
 mod choice;
 mod compare;
+mod diagnosis;
 mod evolution;
 mod failure;
 pub mod gallery;
 mod matrix;
 mod maxwell;
+mod particles;
 mod plan;
 mod read;
 mod registry;

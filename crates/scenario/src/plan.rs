@@ -57,6 +57,11 @@ pub(crate) trait Job {
         None
     }
 
+    /// The electric and magnetic fields among the arrays of a run.
+    fn stored_fields(&self) -> Option<crate::maxwell::Stored> {
+        None
+    }
+
     /// The keys that set the resolution in space, with their values.
     fn resolution(&self) -> Vec<(String, usize)>;
 }

@@ -3,8 +3,10 @@
 use std::sync::LazyLock;
 
 use propagant::composition::{Scheme, catalogue};
+use propagant::particles::Pusher;
 use propagant::polynomial::Piecewise;
 use propagant::schrodinger::{Eigensolver, Splitting};
+use propagant::stepping::RungeKutta;
 use propagant::{Complex64, Integrator, Registry, Settings, maxwell, polynomial, stepping};
 
 /// How a registered method is built.
@@ -23,6 +25,8 @@ pub enum Recipe {
     Eigensolver(Box<Eigensolver>),
     /// For Maxwell's equations.
     Maxwell(Box<maxwell::Solver>),
+    /// For charged particles.
+    Particles(Box<Pusher>),
 }
 
 impl Recipe {
@@ -35,6 +39,7 @@ impl Recipe {
             Self::Stepping(_) => "stepping",
             Self::Eigensolver(_) => "eigenstates",
             Self::Maxwell(_) => "maxwell",
+            Self::Particles(_) => "particles",
         }
     }
 
@@ -42,6 +47,7 @@ impl Recipe {
     pub fn settings(&self) -> &'static [&'static str] {
         match self {
             Self::Maxwell(solver) => solver.settings(),
+            Self::Particles(pusher) => pusher.settings(),
             Self::Splitting(Splitting::REAL_SPACE) => &["order"],
             Self::Eigensolver(solver) if solver.relaxes() => {
                 &["step", "steps", "iterations", "doublings"]
@@ -101,11 +107,18 @@ pub fn registry() -> &'static Registry<Recipe> {
             .map(|solver| (solver.method(), Recipe::Maxwell(solver.into())));
         let eigensolvers =
             Eigensolver::ALL.map(|solver| (solver.method(), Recipe::Eigensolver(solver.into())));
+        let tracers = [Pusher::guiding_centre, Pusher::field_line]
+            .map(|tracer| tracer(|| Box::new(RungeKutta::dop853())));
+        let pushers = Pusher::ALL
+            .into_iter()
+            .chain(tracers)
+            .map(|pusher| (pusher.method(), Recipe::Particles(pusher.into())));
         splittings
             .chain(polynomials)
             .chain(steppers)
             .chain(eigensolvers)
             .chain(solvers)
+            .chain(pushers)
             .chain(compositions)
             .collect()
     });

@@ -10,7 +10,7 @@ use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TableLike, TomlError, 
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
 use crate::read::{Entry, Section, text};
-use crate::{matrix, maxwell, schrodinger};
+use crate::{matrix, maxwell, particles, schrodinger};
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
 pub const FORMAT: i64 = 1;
@@ -28,6 +28,7 @@ const KINDS: &[Kind] = &[
     ("eigenstates", schrodinger::levels::TABLES, schrodinger::levels::read),
     ("matrix", matrix::TABLES, matrix::read),
     ("maxwell", maxwell::TABLES, maxwell::read),
+    ("particles", particles::TABLES, particles::read),
 ];
 
 /// The text of a scenario, not yet checked.
@@ -139,6 +140,10 @@ impl Scenario {
     pub fn plan(&self) -> Result<Plan> {
         let document = self.parse()?;
         self.interpret(&Entry::root(&document)).map_err(|failure| self.quote(failure))
+    }
+
+    pub(crate) fn is_of_kind(&self, kind: &str) -> bool {
+        self.parse().is_ok_and(|document| document.get("kind").and_then(Item::as_str) == Some(kind))
     }
 
     /// The file that a path in the scenario means.

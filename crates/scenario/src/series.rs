@@ -64,6 +64,10 @@ impl Series {
         &self.times
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        !self.columns_of(name).is_empty()
+    }
+
     /// The curves of the value called `name`.
     pub fn chart(&self, name: &str, title: &str) -> Figure {
         let columns = self.columns_of(name);
@@ -95,10 +99,13 @@ impl Series {
         let Some(first) = values.first().filter(|_| conserved) else {
             return self.chart(name, name);
         };
+        let start = if *first == 0.0 || (1e-3..1e6).contains(&first.abs()) {
+            format!("{first:.6}")
+        } else {
+            format!("{first:.6e}")
+        };
         let changes = self.times.iter().zip(values).map(|(&t, value)| (t, value - first));
-        Figure::Chart(
-            Chart::new(format!("Drift of {name} from {first:.6}"), "t").curve(name, changes),
-        )
+        Figure::Chart(Chart::new(format!("Drift of {name} from {start}"), "t").curve(name, changes))
     }
 
     /// Moves the rows into `record`, with the last one as its results.

@@ -3,6 +3,7 @@
 mod cavity;
 mod ladder;
 mod levels;
+mod orbit;
 mod regimes;
 mod ring;
 mod spin;
@@ -111,6 +112,7 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
             report
         }
         Recipe::Maxwell(solver) => cavity::verify(solver)?,
+        Recipe::Particles(pusher) => orbit::verify(pusher)?,
         Recipe::Eigensolver(solver) => levels::verify(solver)?,
         Recipe::Stepping(integrator) if method.needs.contains(&Need::Regime) => {
             regimes::verify(integrator)?

@@ -30,6 +30,7 @@ pub(super) const SETS: &[(Method, Table)] = &[
             "omelyan-4-pefrl",
             "splitting of 4 stages, tuned for the kinetic part outermost",
         )
+        .aliases(&["omelyan4"])
         .order(4)
         .source("Omelyan, Mryglod and Folk (2002)"),
         Table::Splitting {

@@ -87,6 +87,13 @@ pub struct Axes {
 }
 
 impl Axes {
+    /// Widens one range so that circles are round, unless that would flatten the picture.
+    pub fn equalise(&mut self) {
+        let [x, y] = [self.x, self.y].map(|scale| (scale.to - scale.from) / scale.pixels);
+        let (narrow, factor) = if x < y { (&mut self.x, y / x) } else { (&mut self.y, x / y) };
+        let pad = if factor < 4.0 { (factor - 1.0) * (narrow.to - narrow.from) / 2.0 } else { 0.0 };
+        (narrow.from, narrow.to) = (narrow.from - pad, narrow.to + pad);
+    }
     pub fn point(&self, (x, y): (f64, f64)) -> (f64, f64) {
         (self.x.place(x), self.y.pixels - self.y.place(y))
     }

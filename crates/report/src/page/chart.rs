@@ -1,6 +1,6 @@
 //! Curves.
 
-use propagant_core::record::Chart;
+use propagant_core::record::{Chart, Style};
 
 use super::axes::{Axes, Scale};
 use crate::markup::{Text, put};
@@ -12,29 +12,48 @@ const MOST_GROUPS: usize = 1000;
 
 pub fn draw(chart: &Chart, out: &mut String) {
     let points = || chart.curves.iter().flat_map(|(_, points)| points);
-    let (width, height, margin) =
-        if chart.logarithmic { (860.0, 460.0, 0.03) } else { (430.0, 220.0, 0.0) };
-    let axes = Axes {
+    let (width, height, margin) = match chart.style {
+        _ if chart.logarithmic => (860.0, 460.0, 0.03),
+        Style::Graphs => (430.0, 220.0, 0.0),
+        _ => (430.0, 340.0, 0.06),
+    };
+    let mut axes = Axes {
         x: Scale::around(points().map(|point| point.0), chart.logarithmic, margin, width),
         y: Scale::around(points().map(|point| point.1), chart.logarithmic, 0.06, height),
     };
+    if chart.style != Style::Graphs {
+        axes.equalise();
+    }
     put!(
         out,
         "<figure{}><h2>{}</h2>",
         if chart.logarithmic { " class=\"wide\"" } else { "" },
         Text(&chart.title)
     );
-    axes.open(&chart.title, [&chart.x_label, ""], 18.0, out);
+    axes.open(&chart.title, [&chart.x_label, &chart.y_label], 18.0, out);
     let class = |index: usize| {
         format!("c{}{}", index % COLOURS, ["", " dashed", " dotted"][index / COLOURS % 3])
     };
     for (index, (label, points)) in chart.curves.iter().enumerate() {
-        let placed: Vec<_> = thinned(points).into_iter().map(|point| axes.point(point)).collect();
-        put!(out, "<g class=\"curve {}\"><title>{}</title><path d=\"", class(index), Text(label));
+        let (shown, style) = match chart.style {
+            Style::Graphs => (thinned(points), ""),
+            Style::Dots => (points.clone(), " dots"),
+            _ => (points.clone(), " thin"),
+        };
+        let placed: Vec<_> = shown.into_iter().map(|point| axes.point(point)).collect();
+        put!(
+            out,
+            "<g class=\"curve {}{style}\"><title>{}</title><path d=\"",
+            class(index),
+            Text(label)
+        );
         // A point that cannot be shown lifts the pen.
         let runs = || placed.split(|point| !(point.0 + point.1).is_finite());
         for (k, (x, y)) in runs().flat_map(|run| run.iter().enumerate()) {
-            put!(out, "{}{x:.1} {y:.1}", if k == 0 { 'M' } else { 'L' });
+            match chart.style {
+                Style::Dots => put!(out, "M{x:.1} {y:.1}h0"),
+                _ => put!(out, "{}{x:.1} {y:.1}", if k == 0 { 'M' } else { 'L' }),
+            }
         }
         out.push_str("\"/>");
         for (x, y) in runs().flatten().filter(|_| chart.logarithmic) {

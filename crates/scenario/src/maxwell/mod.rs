@@ -7,6 +7,7 @@ mod plan;
 mod read;
 mod recorder;
 mod spectra;
+mod stored;
 mod study;
 mod sweep;
 mod timeline;
@@ -28,6 +29,7 @@ pub use self::plan::read;
 use self::read::evaluate;
 use self::read::observe::{Observable, Spectrum};
 use self::spectra::Meaning;
+pub use self::stored::Stored;
 use self::timeline::Timeline;
 use self::transient::Transient;
 use crate::failure::{Failure, Result};
@@ -244,6 +246,11 @@ impl Job for Planned {
         monitor: Monitor<'_>,
     ) -> Result<Comparison> {
         study::evolution(&self.setup, &self.run)?.race(tolerances, patience, monitor)
+    }
+
+    fn stored_fields(&self) -> Option<Stored> {
+        let Run::Transient(transient) = &self.run else { return None };
+        Some(Stored::new(&self.setup, &transient.timeline))
     }
 
     fn resolution(&self) -> Vec<(String, usize)> {

@@ -176,6 +176,7 @@ fn scheme(
         match (entry.text()?, order) {
             ("triple-jump", Some(order)) => Recursion::TripleJump.raise(2, order),
             ("suzuki-fractal", Some(order)) => Recursion::Suzuki.raise(2, order),
+            ("velocity-verlet", None | Some(2)) => Ok(Scheme::strang()),
             (name, None) => Scheme::named(name),
             (name, Some(order)) => Scheme::named(name).and_then(|scheme| at_order(scheme, order)),
         }

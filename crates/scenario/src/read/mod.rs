@@ -7,6 +7,7 @@ pub mod method;
 pub mod numpy;
 pub mod parameters;
 pub mod samples;
+pub mod table;
 pub mod text;
 pub mod time;
 

@@ -1,12 +1,15 @@
 //! NumPy's `.npy`, and the `.npz` in which SciPy saves a sparse matrix.
 
 use std::io::{Cursor, Read};
+use std::path::Path;
 
 use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
 use propagant::Complex64;
 use zip::ZipArchive;
 
 use super::arrays::Numbers;
+use super::text;
+use crate::Failure;
 
 type Result<T> = std::result::Result<T, String>;
 
@@ -63,6 +66,16 @@ fn array(bytes: &[u8]) -> Result<Array> {
         }
     };
     Ok(Array { shape, by_columns, values: values.map_err(|error| error.to_string())? })
+}
+
+/// The same as [`real`], from a file.
+pub fn read_real(path: &Path) -> std::result::Result<(Vec<usize>, Vec<f64>), Failure> {
+    real(&text::bytes(path, None)?).map_err(|fault| {
+        Failure::refusal(
+            format!("cannot read {}: {fault}", path.display()),
+            "save real numbers with numpy.save",
+        )
+    })
 }
 
 /// The same as [`complex`], for a real array.

@@ -4,9 +4,10 @@ use propagant::formula::{Formula, Scope};
 use propagant::linalg::{Interpolation, Samples};
 use propagant::{Complex64, Error, Signal, Span};
 
-use super::{Entry, Section, text};
+use super::table::Table;
+use super::{Entry, Section};
 use crate::Scenario;
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 
 pub const INTERPOLATIONS: [(&str, Interpolation); 3] = [
     ("previous", Interpolation::Previous),
@@ -93,17 +94,9 @@ pub fn from_table(
     path: &std::path::Path,
     first: &str,
 ) -> Result<(Vec<f64>, Vec<Complex64>)> {
-    let refuse = |fault: String, cure: &str| {
-        Failure::refusal(format!("cannot read {}: {fault}", path.display()), cure)
-    };
-    let Table { header, rows, decimal_comma } =
-        Table::parse(&text::read(path, None)?).ok_or_else(|| {
-            refuse(
-                "it has no row of numbers".into(),
-                &format!("give a {first} and a value on each line, parted by a comma"),
-            )
-        })?;
-    let width = rows[0].1.len();
+    let table =
+        Table::read(path, &format!("give a {first} and a value on each line, parted by a comma"))?;
+    let (header, width) = (&table.header, table.width());
     let index = |entry: &Entry<'_>| match entry.integer() {
         Some(number) if (2..=width as i64).contains(&number) => Ok(number as usize - 1),
         Some(number) => Err(entry.refuse(
@@ -113,13 +106,13 @@ pub fn from_table(
         None => {
             let name = entry.text()?;
             let found = header.iter().position(|known| known.to_lowercase() == name.to_lowercase());
-            entry.blame(found.ok_or_else(|| Error::unknown("column", name, &header)))
+            entry.blame(found.ok_or_else(|| Error::unknown("column", name, header)))
         }
     };
     let (real, imaginary) =
         (section.optional("column", index)?, section.optional("imaginary", index)?);
     if real.is_none() && width != 2 + usize::from(imaginary.is_some()) {
-        return Err(refuse(
+        return Err(table.refuse(
             format!("it has {width} columns"),
             &format!(
                 "name the values with `column`, by heading or by number; the first column is the {first}"
@@ -127,93 +120,9 @@ pub fn from_table(
         ));
     }
     let real = real.unwrap_or(if imaginary == Some(1) { 2 } else { 1 });
-    let sample = |(line, cells): &(usize, Vec<String>)| {
-        if cells.len() != width {
-            return Err(refuse(
-                format!("line {line} has {} cells, and the first row has {width}", cells.len()),
-                "give every row the same columns",
-            ));
-        }
-        let cell = |column: usize| {
-            let text = cells.get(column).map_or("", String::as_str);
-            number(text, decimal_comma).ok_or_else(|| {
-                refuse(
-                    format!("`{text}` in line {line} is not a finite number"),
-                    "write plain numbers, like -1.5e-3",
-                )
-            })
-        };
+    let sample = |row: usize| {
+        let cell = |column: usize| table.cell(row, column);
         Ok((cell(0)?, Complex64::new(cell(real)?, imaginary.map_or(Ok(0.0), cell)?)))
     };
-    rows.iter().map(sample).collect()
-}
-
-struct Table {
-    header: Vec<String>,
-    /// Each with the number of its line.
-    rows: Vec<(usize, Vec<String>)>,
-    decimal_comma: bool,
-}
-
-impl Table {
-    /// Finds the separator from the last row. Above the first row of numbers, the last line is the
-    /// header and any others are a title.
-    fn parse(text: &str) -> Option<Self> {
-        let is_empty = |line: &str| {
-            line.trim_matches(|c: char| c.is_whitespace() || ",;|\"".contains(c)).is_empty()
-        };
-        let lines = || (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !is_empty(line));
-        let last = lines().filter(|(_, line)| !line.starts_with('#')).last()?.1;
-        let separator = [b';', b'\t', b'|', b',']
-            .into_iter()
-            .find(|separator| last.as_bytes().contains(separator));
-        let cells = |line: &str| -> Vec<String> {
-            let Some(separator) = separator else {
-                return line.split_whitespace().map(String::from).collect();
-            };
-            let mut cells: Vec<String> = if line.contains('"') {
-                let record = csv::ReaderBuilder::new()
-                    .has_headers(false)
-                    .delimiter(separator)
-                    .from_reader(line.as_bytes())
-                    .into_records()
-                    .next();
-                record
-                    .and_then(|record| record.ok())
-                    .iter()
-                    .flatten()
-                    .map(|cell| cell.trim().trim_matches('"').into())
-                    .collect()
-            } else {
-                line.split(separator as char).map(|cell| cell.trim().into()).collect()
-            };
-            while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-            cells
-        };
-        let mut table = Self { header: Vec::new(), rows: Vec::new(), decimal_comma: false };
-        for (line_number, line) in lines() {
-            let row = cells(line.trim_start_matches('#').trim_start());
-            let numeric = row.len() > 1 && row.iter().any(|cell| number(cell, true).is_some());
-            if !line.starts_with('#') && (numeric || !table.rows.is_empty()) {
-                table.rows.push((line_number, row));
-            } else if table.rows.is_empty() {
-                table.header = row;
-            }
-        }
-        // Beside decimal points, a comma could part thousands, and is refused.
-        table.decimal_comma = !table
-            .rows
-            .iter()
-            .flat_map(|row| &row.1)
-            .any(|cell| cell.contains('.') && number(cell, false).is_some());
-        (!table.rows.is_empty()).then_some(table)
-    }
-}
-
-fn number(cell: &str, decimal_comma: bool) -> Option<f64> {
-    let cell = cell.replace('−', "-").replace(['d', 'D'], "e");
-    if decimal_comma { cell.replace(',', ".") } else { cell }
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite())
+    (0..table.height()).map(sample).collect()
 }

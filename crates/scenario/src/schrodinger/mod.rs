@@ -23,8 +23,8 @@ use std::ops::Range;
 use propagant::composition::Scheme;
 use propagant::grid::{Basis, Grid};
 use propagant::limits::Bytes;
-use propagant::schrodinger::{Eigensolver, Hamiltonian, Schrodinger, WaveFunction};
-use propagant::{BoxedStepper, Error, Schedule, Span};
+use propagant::schrodinger::{Eigensolver, Hamiltonian, Schrodinger, Splitting, WaveFunction};
+use propagant::{BoxedStepper, Error, Method, Schedule, Span};
 
 use self::analysis::Analysis;
 use self::equation::Equation;
@@ -32,6 +32,7 @@ use self::grid::Domain;
 use self::initial::Initial;
 use self::recorder::{Observables, RESULTS, WaveRecorder};
 use self::sampler::Sampler;
+pub use self::units::ELECTRONVOLT;
 use crate::choice::Choice;
 use crate::evolution::{Evolution, Problem, Recorded, Recorder};
 use crate::failure::Result;
@@ -279,8 +280,9 @@ impl Problem for Wave {
         }
     }
 
-    fn splitting(&self, scheme: &Scheme) -> Option<propagant::schrodinger::Splitting> {
-        Some(propagant::schrodinger::Splitting::suiting(&self.hamiltonian, scheme))
+    fn base(&self, scheme: &Scheme) -> Option<(Method, Recipe)> {
+        let splitting = Splitting::suiting(&self.hamiltonian, scheme);
+        Some((splitting.method(), Recipe::Splitting(splitting)))
     }
 
     fn breakpoints(&self, span: Span) -> Vec<f64> {

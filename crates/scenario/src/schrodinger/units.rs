@@ -4,7 +4,7 @@ use crate::failure::Result;
 use crate::read::Section;
 
 /// Each unit in atomic units (CODATA 2018).
-const ELECTRONVOLT: f64 = 1.0 / 27.211_386_245_988;
+pub const ELECTRONVOLT: f64 = 1.0 / 27.211_386_245_988;
 const ANGSTROM: f64 = 1.0 / 0.529_177_210_903;
 const FEMTOSECOND: f64 = 1.0 / 0.024_188_843_265_857;
 const ENERGIES: [(&str, f64); 5] = [

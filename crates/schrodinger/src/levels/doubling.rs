@@ -53,6 +53,9 @@ impl Levels {
             }
             Ok(state)
         };
-        self.states.iter().zip(&self.energies).map(refine).collect()
+        // The paper knows only the energy that the decay shows.
+        let energies =
+            if self.ratio_energies.is_empty() { &self.energies } else { &self.ratio_energies };
+        self.states.iter().zip(energies).map(refine).collect()
     }
 }

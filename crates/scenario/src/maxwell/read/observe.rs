@@ -31,6 +31,7 @@ pub struct Observable {
     /// The frequencies of its Fourier transform, if it is one.
     pub frequencies: Option<Vec<f64>>,
     pub region: Option<Region>,
+    pub component: Option<Component>,
     span: Option<Range<usize>>,
 }
 
@@ -49,6 +50,7 @@ impl Observable {
             quantity,
             frequencies,
             region,
+            component: None,
             span: entry.span(),
         };
         let Ok(section) = entry.open_table() else {
@@ -102,7 +104,7 @@ impl Observable {
                 Quantity::Field(gauge)
             }
         };
-        Ok(made(quantity, frequencies, Some(region)))
+        Ok(Self { component: Some(component), ..made(quantity, frequencies, Some(region)) })
     }
 
     /// The points at which it reads the fields.

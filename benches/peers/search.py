@@ -1,4 +1,4 @@
-"""W6: the search for compositions of order 8 with 15 stages, from 2,000 starts."""
+"""The search for compositions of order 8 with 15 stages, from 2,000 starts."""
 
 from common import Array, Line, best_of, main
 
@@ -27,7 +27,15 @@ def conditions(side: Array) -> Array:
     c = np.cumsum(weights) - weights / 2
     third = weights**3
     fifth, before = third * weights**2, np.cumsum(third) - third / 2
-    terms = (third, fifth, third * c**2, fifth * weights**2, fifth * c**2, third * c * before, third * c**4)
+    terms = (
+        third,
+        fifth,
+        third * c**2,
+        fifth * weights**2,
+        fifth * c**2,
+        third * c * before,
+        third * c**4,
+    )
     return np.array([term.sum() for term in terms])
 
 
@@ -48,4 +56,9 @@ def search(compiled: bool) -> Line:
 
 
 if __name__ == "__main__":
-    main({("w6-search", "scipy-least-squares"): lambda: search(False), ("w6-search", "scipy-numba"): lambda: search(True)})
+    main(
+        {
+            ("search", "scipy-least-squares"): lambda: search(False),
+            ("search", "scipy-numba"): lambda: search(True),
+        }
+    )

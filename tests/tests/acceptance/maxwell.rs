@@ -5,8 +5,8 @@ use std::f64::consts::{PI, TAU};
 use propagant::Complex64;
 use propagant_tests::*;
 
-const SLAB: &str = include_str!("../scenarios/slab-spectrum.toml");
-const LINE: &str = include_str!("../scenarios/line-current.toml");
+const SLAB: &str = include_str!("../../scenarios/slab-spectrum.toml");
+const LINE: &str = include_str!("../../scenarios/line-current.toml");
 
 #[track_caller]
 fn assert_among(found: &[f64], expected: &[f64], tolerance: f64) {

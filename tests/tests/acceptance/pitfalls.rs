@@ -184,7 +184,7 @@ fn a_sampled_square_pulse_follows_the_named_interpolation() {
 
 #[test]
 fn no_adaptive_method_jumps_a_short_pulse() {
-    let text = include_str!("../scenarios/short-pulse.toml");
+    let text = include_str!("../../scenarios/short-pulse.toml");
     for method in methods(&[Need::Static, Need::Periodic])
         .iter()
         .filter(|method| !method.contains("frozen-left"))
@@ -263,7 +263,7 @@ fn unsuitable_methods_and_settings_are_refused_by_their_cause() {
     ] {
         assert_refused(&plain, changes, words, line);
     }
-    let soliton = include_str!("../scenarios/soliton.toml");
+    let soliton = include_str!("../../scenarios/soliton.toml");
     assert_refused(soliton, &["method.name=t-tprime"], "nonlinear", "name");
     assert_refused(soliton, &["method.name=lanczos"], "nonlinear; use `semi-global`", "name");
 }

@@ -10,7 +10,7 @@ use propagant::{Generator, kernels};
 use propagant_scenario::gallery;
 use propagant_tests::*;
 
-const ROTATING: &str = include_str!("../scenarios/rotating-field.toml");
+const ROTATING: &str = include_str!("../../scenarios/rotating-field.toml");
 
 const COHERENT: &str = r#"
     kind = "schrodinger"

@@ -141,7 +141,7 @@ fn methods_for_closed_problems_refuse_a_loss_and_a_layer() {
     assert_refused(BOX, &["method.name=lanczos"], "Maxwell's equations", "lanczos");
     assert_refused(BOX, &["method.composition=blanes-moan-4"], "midpoint rule", "blanes");
     assert_refused(
-        include_str!("../scenarios/soliton.toml"),
+        include_str!("../../scenarios/soliton.toml"),
         &["method={ name = 'yee' }"],
         "the kind `maxwell`",
         "yee",

@@ -8,9 +8,9 @@ use propagant::record::Record;
 use propagant_scenario::gallery;
 use propagant_tests::*;
 
-const DRIVEN: &str = include_str!("../scenarios/driven-oscillator.toml");
-const PYRAZINE: &str = include_str!("../scenarios/pyrazine.toml");
-const SOLITON: &str = include_str!("../scenarios/soliton.toml");
+const DRIVEN: &str = include_str!("../../scenarios/driven-oscillator.toml");
+const PYRAZINE: &str = include_str!("../../scenarios/pyrazine.toml");
+const SOLITON: &str = include_str!("../../scenarios/soliton.toml");
 
 fn stepped(text: &str, changes: &[&str], composition: &str, steps: u32) -> Record {
     let (composition, steps) =

@@ -1,4 +1,4 @@
-"""W5: the lowest ten levels of an anharmonic well on 64^3 Fourier points, each to 1e-8."""
+"""The lowest ten levels of an anharmonic well on 64^3 Fourier points, each to 1e-8."""
 
 from common import ARGS, THREADS, Array, Line, best_of, main
 
@@ -69,4 +69,4 @@ def with_lobpcg() -> Line:
 
 
 if __name__ == "__main__":
-    main({("w5-levels", "scipy-eigsh"): with_eigsh, ("w5-levels", "scipy-lobpcg"): with_lobpcg})
+    main({("levels", "scipy-eigsh"): with_eigsh, ("levels", "scipy-lobpcg"): with_lobpcg})

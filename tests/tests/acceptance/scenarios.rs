@@ -86,9 +86,10 @@ fn every_scenario_in_the_manual_runs() {
 #[test]
 fn the_manual_names_every_method() {
     let page = concat!(
-        include_str!("../../docs/methods.md"),
-        include_str!("../../docs/eigenstates.md"),
-        include_str!("../../docs/maxwell-methods.md")
+        include_str!("../../../docs/methods.md"),
+        include_str!("../../../docs/eigenstates.md"),
+        include_str!("../../../docs/particle-methods.md"),
+        include_str!("../../../docs/maxwell-methods.md")
     );
     let missing: Vec<_> = registry()
         .iter()
