@@ -170,6 +170,8 @@ impl WithSimd for Run<'_, '_, '_> {
                     Node::Binary(Binary::Mul, a, b) => each!([a, b], |[a, b]| a * b),
                     Node::Binary(Binary::Div, a, b) => each!([a, b], |[a, b]| a / b),
                     Node::Unary(Unary::Neg, a) => each!([a], |[a]| -a),
+                    Node::Unary(Unary::Abs, a) => each!([a], |[a]| a.abs()),
+                    Node::Unary(Unary::Floor, a) => each!([a], |[a]| a.floor()),
                     Node::Unary(Unary::Sqrt, a) => each!([a], |[a]| a.sqrt()),
                     Node::Unary(Unary::Exp, a) => each!([a], |[a]| exp2::<S>(a * LOG2_E)),
                     // The product with 0 makes NaN of an infinite angle.
@@ -240,7 +242,24 @@ impl Register {
             masks[n] = operands[n].mask.get() % DEPTH;
             mask |= masks[n];
         }
-        for k in 0..vectors.min(mask + 1) {
+        // Whole registers are the rule, and their loops unroll.
+        if vectors == DEPTH && masks == [DEPTH - 1; N] {
+            self.compute_some(operands, [DEPTH - 1; N], DEPTH, op);
+        } else {
+            self.compute_some(operands, masks, vectors.min(mask + 1), op);
+        }
+        self.mask.set(mask);
+    }
+
+    #[inline(always)]
+    fn compute_some<const N: usize>(
+        &self,
+        operands: [&Self; N],
+        masks: [usize; N],
+        vectors: usize,
+        op: impl Fn([f64; N]) -> f64,
+    ) {
+        for k in 0..vectors {
             let (mut lanes, mut values) = ([[0.0; N]; WIDTH], [0.0; WIDTH]);
             for n in 0..N {
                 let vector = operands[n].vectors[k & masks[n]].get();
@@ -253,7 +272,6 @@ impl Register {
             }
             self.vectors[k].set(values);
         }
-        self.mask.set(mask);
     }
 
     #[inline(never)]

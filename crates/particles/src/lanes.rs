@@ -40,6 +40,8 @@ pub struct Lanes {
     /// The fields where they were last evaluated.
     pub e: Rows,
     pub b: Rows,
+    /// The divisor of `b`, inside the inlined loop.
+    pub below: [f64; WIDTH],
     /// A second position and velocity, for the methods that carry one.
     pub twins: [Rows; 2],
     pub has_twins: bool,
@@ -61,6 +63,7 @@ impl Lanes {
             ratio: [0.0; WIDTH],
             e,
             b,
+            below: [0.0; WIDTH],
             twins: [Rows::ZERO; 2],
             has_twins,
             count: 0,

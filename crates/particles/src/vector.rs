@@ -127,11 +127,15 @@ impl<const FUSED: bool> Triple<FUSED> {
     /// The same for `t = above/below`, still with one division. The part along `t` is left exactly as it is.
     #[inline(always)]
     pub fn cayley_of_ratio(self, above: Self, below: f64) -> Self {
+        let (change, size) = self.cayley_change(above, below);
+        self.plus(size.recip(), change)
+    }
+
+    /// What that adds to `self`, as a fraction.
+    #[inline(always)]
+    pub fn cayley_change(self, above: Self, below: f64) -> (Self, f64) {
         let turn = self.cross(above);
-        self.plus(
-            Self::mul_add(below, below, above.square()).recip(),
-            turn.cross(above).plus(below, turn),
-        )
+        (turn.cross(above).plus(below, turn), Self::mul_add(below, below, above.square()))
     }
 }
 

@@ -31,8 +31,7 @@ pub fn verify(pusher: &Pusher) -> Result<Report> {
     let is_approximate = method.needs.contains(&Need::Regime);
     let magnetic = match method.id {
         "velocity-verlet" => Field::default(),
-        // A line must wind many times for the order to show.
-        "field-line" => Field::magnetic(|[x, y, _]| [-y, x, 0.1]),
+
         _ => Field::mirror(2.0, 1.0)?,
     };
     let dynamics = Dynamics::new(magnetic.clone() + Field::penning(0.0, -0.4, 1.0)?);

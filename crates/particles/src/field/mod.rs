@@ -7,6 +7,7 @@ mod pointwise;
 use std::ops::Add;
 use std::sync::Arc;
 
+use propagant_core::simd::vectorized;
 use propagant_core::{Result, Signal, Span};
 
 pub use self::gridded::{Component, Gridded, Interpolation, Outside, Table};
@@ -115,6 +116,7 @@ pub struct Field {
     /// The part that the filtered methods solve exactly.
     pub(crate) strong: V,
     sources: Vec<Arc<dyn Source>>,
+    pub(crate) is_electric: bool,
     /// Boris steps with the only source inlined.
     leap: Option<Arc<dyn Leap>>,
     /// The corners of the boxes that a particle may not leave.
@@ -124,7 +126,11 @@ pub struct Field {
 impl Field {
     /// The field of one source.
     pub fn new(source: impl Source + 'static) -> Self {
-        Self { sources: vec![Arc::new(source)], ..Self::default() }
+        Self {
+            is_electric: source.content().electric,
+            sources: vec![Arc::new(source)],
+            ..Self::default()
+        }
     }
 
     /// A constant `B`, however strong. The filtered methods follow its gyration exactly.
@@ -199,9 +205,18 @@ impl Field {
         let (moment, count) = (lanes.moment(t), lanes.count);
         let ([ex, ey, ez], [bx, by, bz]) = (&mut lanes.e.0, &mut lanes.b.0);
         let mut fields = [ex, ey, ez, bx, by, bz].map(|row| &mut row[..count]);
-        for (row, &value) in fields.iter_mut().zip([V::ZERO.0, self.strong.0].as_flattened()) {
-            row.fill(value);
-        }
+        // Without an electric field its rows stay zero.
+        let start = [V::ZERO.0, self.strong.0];
+        let rows =
+            fields.iter_mut().zip(start.as_flattened()).skip(if self.is_electric { 0 } else { 3 });
+        vectorized(
+            #[inline(always)]
+            || {
+                for (row, &value) in rows {
+                    row.fill(value);
+                }
+            },
+        );
         for source in &self.sources {
             source.add(moment, lanes.x.0.each_ref().map(|row| &row[..count]), &mut fields);
         }
@@ -220,6 +235,7 @@ impl Add for Field {
         self.walls.extend(other.walls);
         Self {
             strong: self.strong + other.strong,
+            is_electric: self.is_electric || other.is_electric,
             leap: self.leap.or(other.leap).filter(|_| self.sources.len() == 1),
             ..self
         }

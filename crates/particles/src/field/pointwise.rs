@@ -46,9 +46,24 @@ impl<P: Pointwise> Leap for Inlined<P> {
             h: f64,
             lanes: &mut Lanes,
         ) {
+            // In one loop, each lane would wait for a root and then for a quotient.
             for lane in lanes.used() {
                 let Sample { e, b, below } = source.at(t, lanes.x.get(lane));
-                leap(lanes, lane, h, P::ELECTRIC.then_some(e), b.plus(below, strong), below);
+                if P::ELECTRIC {
+                    lanes.e.set(lane, e);
+                }
+                lanes.b.set(lane, if strong == Triple::ZERO { b } else { b.plus(below, strong) });
+                lanes.below[lane] = below;
+            }
+            for lane in lanes.used() {
+                leap::<F>(
+                    lanes,
+                    lane,
+                    h,
+                    P::ELECTRIC.then_some(lanes.e.get(lane)),
+                    lanes.b.get(lane),
+                    lanes.below[lane],
+                );
             }
         }
         fused!(F => for k in steps {
@@ -157,9 +172,14 @@ where
 }
 
 impl Field {
-    pub(super) fn inlined(source: impl Pointwise) -> Self {
+    pub(super) fn inlined<P: Pointwise>(source: P) -> Self {
         let source = Arc::new(Inlined(source));
-        Self { sources: vec![source.clone()], leap: Some(source), ..Self::default() }
+        Self {
+            is_electric: P::ELECTRIC,
+            sources: vec![source.clone()],
+            leap: Some(source),
+            ..Self::default()
+        }
     }
 
     /// `[E, B]` as a function of place and time. A small closure is compiled into the vector loop of the Boris steps.

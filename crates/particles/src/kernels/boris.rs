@@ -21,14 +21,16 @@ pub fn leap<const F: bool>(
     b: Triple<F>,
     below: f64,
 ) {
-    let (w, half) = (lanes.v.get::<F>(lane), lanes.ratio[lane] * (h / 2.0));
-    let kicked = match e {
-        Some(e) => w.plus(half, e),
-        None => w,
+    // Rows 4 kB apart look alike to the processor, so all loads come before the first store.
+    let (x, w, half) = (lanes.x.get(lane), lanes.v.get::<F>(lane), lanes.ratio[lane] * (h / 2.0));
+    let [middle, w] = match e {
+        Some(e) => [w.plus(half, e), w.plus(2.0 * half, e)],
+        None => [w, w],
     };
-    let w = (w * -1.0).plus(2.0, kicked.cayley_of_ratio(b * half, below));
+    let (turn, size) = middle.cayley_change(b * half, below);
+    let w = w.plus(2.0 / size, turn);
     lanes.v.set(lane, w);
-    lanes.x.set(lane, lanes.x.get(lane).plus(h, w));
+    lanes.x.set(lane, x.plus(h, w));
 }
 
 impl Stepper for Boris {
@@ -53,8 +55,13 @@ impl Stepper for Boris {
             Some(source) if count > 1 => source.leap(self.field.strong, t, h, 1..count, lanes),
             _ => (1..count).for_each(|k| {
                 self.field.fill(t + k as f64 * h, lanes);
-                fused!(F => for lane in lanes.used() {
-                    leap::<F>(lanes, lane, h, Some(lanes.e.get(lane)), lanes.b.get(lane), 1.0);
+                fused!(F => match self.field.is_electric {
+                    true => for lane in lanes.used() {
+                        leap::<F>(lanes, lane, h, Some(lanes.e.get(lane)), lanes.b.get(lane), 1.0);
+                    },
+                    false => for lane in lanes.used() {
+                        leap::<F>(lanes, lane, h, None, lanes.b.get(lane), 1.0);
+                    },
                 });
             }),
         }

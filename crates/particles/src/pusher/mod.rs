@@ -196,10 +196,7 @@ impl Pusher {
         let method = Method::new("guiding-centre", "the drift of the centre of gyration")
             .needs(&[Need::Regime])
             .source("Littlejohn (1983)");
-        Self {
-            method: Method::order(method, build().method().order.unwrap_or(1)),
-            kind: Kind::Traced(Path::Centre, build),
-        }
+        Self { method, kind: Kind::Traced(Path::Centre, build) }
     }
 
     /// Follows lines of `B` by such a rule, at each particle's speed and on the side to which its velocity leans.
@@ -207,10 +204,7 @@ impl Pusher {
         let method = Method::new("field-line", "the line of B through each particle")
             .needs(&[Need::Regime])
             .source("Faraday (1852)");
-        Self {
-            method: Method::order(method, build().method().order.unwrap_or(1)),
-            kind: Kind::Traced(Path::Line, build),
-        }
+        Self { method, kind: Kind::Traced(Path::Line, build) }
     }
 
     /// Its name and its claims.

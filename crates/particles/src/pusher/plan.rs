@@ -11,7 +11,7 @@ use crate::flat::adapters::{OneByOne, Together};
 use crate::flat::kicks::{self, Kick};
 use crate::flat::rules::{self, Path, Tracing};
 use crate::kernels::boris::Boris;
-use crate::kernels::implicit::{Filter, Form, Implicit};
+use crate::kernels::implicit::{Filter, Implicit};
 use crate::kernels::relativistic::Relativistic;
 use crate::lanes::{Lanes, WIDTH};
 use crate::molecule::{Bodies, Molecule};

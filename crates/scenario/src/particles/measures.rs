@@ -1,6 +1,6 @@
 //! What is measured at each output: of one particle, of an ensemble or of a molecule.
 
-use propagant::formula::Program;
+use propagant::formula::{Input, Program};
 use propagant::kernels;
 use propagant::particles::{Ensemble, Status};
 use propagant::record::Value;
@@ -40,7 +40,7 @@ const RESULTS: [&str; 25] = [
     "most_iterations",
 ];
 /// Sums run over this many particles at a time, and so do not depend on the threads.
-const CHUNK: usize = 4096;
+const CHUNK: usize = 1024;
 /// The states of at most this many particles are columns of the series.
 pub const MOST_FOLLOWED: usize = 8;
 
@@ -58,6 +58,25 @@ impl Observables {
             formulas.push(language.formula(&entry, |variable| variable <= INDEX)?);
         }
         Ok(Self { names, program: Program::new(&formulas) })
+    }
+
+    fn sums(&self, t: f64, ensemble: &Ensemble, indices: impl Iterator<Item = usize>) -> Vec<f64> {
+        let mut rows = [const { Vec::new() }; INDEX + 1];
+        for index in indices.take_while(|_| !self.names.is_empty()) {
+            let values = variables(
+                ensemble.positions()[index],
+                ensemble.end_time(index).unwrap_or(t),
+                ensemble.velocity(index),
+                index,
+            );
+            rows.iter_mut().zip(values).for_each(|(row, value)| row.push(value));
+        }
+        let mut values = vec![vec![0.0; rows[0].len()]; self.names.len()];
+        self.program.add_to(
+            |variable| Input::Each(&rows[variable]),
+            &mut values.iter_mut().map(|row| &mut row[..]).collect::<Vec<_>>(),
+        );
+        values.iter().map(|row| row.iter().sum()).collect()
     }
 }
 
@@ -108,43 +127,37 @@ pub struct Totals {
 
 impl Totals {
     pub fn new(problem: &Particles, t: f64, ensemble: &Ensemble) -> Self {
-        let empty =
-            Self { observables: vec![0.0; problem.observables.names.len()], ..Self::default() };
-        let part = |first: usize| {
-            (first..ensemble.count().min(first + CHUNK))
-                .fold(empty.clone(), |sum, index| sum.with(problem, t, ensemble, index))
+        let part = |chunk: usize| {
+            let indices = (chunk * CHUNK..ensemble.count().min((chunk + 1) * CHUNK))
+                .filter(|&index| !ensemble.statuses()[index].has_failed());
+            let sum = indices.clone().fold(Self::default(), |sum, index| {
+                sum.and(&Self::of(problem, t, ensemble, index))
+            });
+            Self { observables: problem.observables.sums(t, ensemble, indices), ..sum }
         };
-        if ensemble.count() <= CHUNK {
-            return part(0);
+        match ensemble.count().div_ceil(CHUNK) {
+            1 => part(0),
+            chunks => (0..chunks)
+                .into_par_iter()
+                .map(part)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .reduce(|sum, part| sum.and(&part))
+                .unwrap_or_default(),
         }
-        (0..ensemble.count())
-            .into_par_iter()
-            .step_by(CHUNK)
-            .map(part)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .fold(empty.clone(), |sum, part| sum.and(&part))
     }
 
-    fn with(mut self, problem: &Particles, t: f64, ensemble: &Ensemble, index: usize) -> Self {
-        let status = ensemble.statuses()[index];
-        if status.has_failed() {
-            return self;
-        }
+    fn of(problem: &Particles, t: f64, ensemble: &Ensemble, index: usize) -> Self {
         let (reading, x, v, mass) = (
             problem.dynamics.reading(ensemble, index, t),
             ensemble.positions()[index],
             ensemble.velocity(index),
             ensemble.mass(index),
         );
-        let values = variables(x, ensemble.end_time(index).unwrap_or(t), v, index);
-        problem
-            .observables
-            .program
-            .visit(|variable| values[variable], |k, value| self.observables[k] += value);
-        self.and(&Self {
-            moving: usize::from(status == Status::Moving),
-            lost: usize::from(status != Status::Moving),
+        let is_moving = ensemble.statuses()[index] == Status::Moving;
+        Self {
+            moving: usize::from(is_moving),
+            lost: usize::from(!is_moving),
             mass,
             energy: reading.energy,
             kinetic_energy: ensemble.kinetic_energy(index),
@@ -160,7 +173,7 @@ impl Totals {
             observables: Vec::new(),
             fastest: (reading.gyrofrequency, index),
             speed: (v[0] * v[0] + v[1] * v[1] + v[2] * v[2]).sqrt(),
-        })
+        }
     }
 
     fn and(mut self, other: &Self) -> Self {

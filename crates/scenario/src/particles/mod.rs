@@ -9,6 +9,7 @@ mod source;
 mod trajectory;
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use propagant::composition::Scheme;
 use propagant::limits::Bytes;
@@ -43,6 +44,8 @@ struct Particles {
     population: Population,
     /// All particles, or some that are evenly spaced among them.
     sample: Ensemble,
+    /// All particles, from when they were checked until the first run takes them.
+    ready: Mutex<Option<Ensemble>>,
     /// Whether positions are moved to the centres of gyration.
     is_centred: bool,
     time_scale: f64,
@@ -116,6 +119,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         observables: Observables::read(top, &language)?,
         output: Output::read(top, &language, count)?,
         light: language.units.map(|units| units.light),
+        ready: Mutex::default(),
         dynamics,
         is_molecule,
         population,
@@ -148,7 +152,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
             .map(|steps| steps.max(1));
         timing.step_place = entry.span();
     }
-    drop(whole);
+    problem.ready = Mutex::new(whole);
     let choice = choice::choose(&problem, &timing, &request, frequency);
     problem.try_step(&choice, &timing, &request)?;
     Ok(Box::new(Evolution::new(problem, timing, request, choice, memory)?))
@@ -251,6 +255,9 @@ impl Recorded for Particles {
     const STEPS_PER_OUTPUT: f64 = 500.0;
 
     fn whole(&self) -> Result<Option<Ensemble>> {
+        if let Some(ready) = self.ready.lock().ok().and_then(|mut ready| ready.take()) {
+            return Ok(Some(ready));
+        }
         let count = self.population.count;
         (count > self.sample.count())
             .then(|| self.prepared(self.population.build(count, |index| index)?))

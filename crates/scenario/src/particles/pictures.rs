@@ -296,15 +296,14 @@ pub fn draw(
         );
         let invariants = [["half_step_energy", "energy"], ["half_step_moment", "magnetic_moment"]]
             .map(|names| names.into_iter().find(|name| series.has(name)));
+        figures.extend(invariants[0].map(|name| series.drift(name, !content.driven)));
         figures.extend(
-            invariants
-                .into_iter()
-                .flatten()
-                .map(|name| series.drift(name, !content.driven && name.ends_with("energy"))),
+            invariants[1]
+                .filter(|_| !content.driven)
+                .map(|name| series.chart(name, "Magnetic moment")),
         );
         figures.extend(
-            series
-                .has("angular_momentum")
+            (series.has("angular_momentum") && !content.driven)
                 .then(|| series.chart("angular_momentum", "Canonical angular momentum")),
         );
     }

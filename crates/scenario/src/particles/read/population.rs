@@ -28,6 +28,9 @@ const KEYS: [&str; 11] = [
     "file",
 ];
 
+/// So many particles are made at once.
+const CHUNK: usize = 1024;
+
 enum Numbers {
     Same(f64),
     Listed(Vec<f64>),
@@ -208,17 +211,30 @@ impl Population {
             let is_physical = matches!(self.motions, Vectors::Drawn(_, true));
             let (mut positions, mut motions) = (vec![[0.0; 3]; count], vec![[0.0; 3]; count]);
             positions
-                .par_iter_mut()
-                .zip(&mut motions)
+                .par_chunks_mut(CHUNK)
+                .zip(motions.par_chunks_mut(CHUNK))
                 .enumerate()
-                .with_min_len(1024)
-                .try_for_each(|(k, (position, motion))| {
-                    let (mass, mut stream) =
-                        (masses[k.min(masses.len() - 1)], Stream::new(self.seed, index(k) as u64));
-                    *position = self.positions.get(index(k), mass, &mut stream)?;
-                    *motion = self.motions.get(index(k), mass, &mut stream)?.map(|entry| {
-                        if self.are_momenta && !is_physical { entry / mass } else { entry }
-                    });
+                .try_for_each(|(chunk, (positions, motions))| {
+                    let indices: Vec<_> =
+                        (0..positions.len()).map(|k| index(chunk * CHUNK + k)).collect();
+                    let mass = |k: usize| masses[(chunk * CHUNK + k).min(masses.len() - 1)];
+                    self.positions.fill(
+                        &indices,
+                        mass,
+                        |index| Stream::new(self.seed, 2 * index as u64),
+                        positions,
+                    )?;
+                    self.motions.fill(
+                        &indices,
+                        mass,
+                        |index| Stream::new(self.seed, 2 * index as u64 + 1),
+                        motions,
+                    )?;
+                    for (k, motion) in
+                        motions.iter_mut().enumerate().filter(|_| self.are_momenta && !is_physical)
+                    {
+                        *motion = motion.map(|entry| entry / mass(k));
+                    }
                     Ok::<_, Error>(())
                 })?;
             let ensemble = match self.light {

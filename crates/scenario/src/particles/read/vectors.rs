@@ -1,6 +1,6 @@
 //! A vector for each particle: from formulas, a list, a file or a distribution.
 
-use propagant::formula::Program;
+use propagant::formula::{Input, Program};
 use propagant::particles::Distribution;
 use propagant::{Error, Stream, kernels};
 
@@ -61,14 +61,38 @@ impl Vectors {
         if let Self::Listed(rows) = self { Some(rows.len()) } else { None }
     }
 
-    pub fn get(&self, index: usize, mass: f64, stream: &mut Stream) -> propagant::Result<[f64; 3]> {
-        let mut vector = [0.0; 3];
+    /// The vectors of some particles. Each is drawn from `stream` of its index, and has the `mass` of its place in `indices`.
+    pub fn fill(
+        &self,
+        indices: &[usize],
+        mass: impl Fn(usize) -> f64,
+        stream: impl Fn(usize) -> Stream,
+        out: &mut [[f64; 3]],
+    ) -> propagant::Result<()> {
         match self {
-            Self::Formulas(program) => program.at(|_| index as f64, &mut vector),
-            Self::Listed(rows) => vector = rows[index],
-            Self::Drawn(distribution, _) => vector = distribution(mass)?.draw(stream),
+            Self::Formulas(program) => {
+                let (numbers, mut rows) = (
+                    indices.iter().map(|&index| index as f64).collect::<Vec<_>>(),
+                    [(); 3].map(|()| vec![0.0; out.len()]),
+                );
+                program.add_to(
+                    |_| Input::Each(&numbers),
+                    &mut rows.each_mut().map(|row| &mut row[..]),
+                );
+                out.iter_mut()
+                    .enumerate()
+                    .for_each(|(k, vector)| *vector = rows.each_ref().map(|row| row[k]));
+            }
+            Self::Listed(rows) => {
+                out.iter_mut().zip(indices).for_each(|(vector, &index)| *vector = rows[index])
+            }
+            Self::Drawn(distribution, _) => {
+                for (k, vector) in out.iter_mut().enumerate() {
+                    *vector = distribution(mass(k))?.draw(&mut stream(indices[k]));
+                }
+            }
         }
-        Ok(vector)
+        Ok(())
     }
 }
 
