@@ -22,7 +22,7 @@ pub struct Workload {
     pub script: Option<&'static str>,
     /// The peer or the workload that the target refers to, and how many times faster than it we aim to be.
     pub target: (&'static str, f64),
-    /// `⟨ψ(start)|ψ(end)⟩`, two means over the particles, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
+    /// `⟨ψ(start)|ψ(end)⟩`, two means over the particles, the infidelity of a guess that has led to the goal, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
     pub checksum: (Complex64, f64),
     scenario: &'static str,
     changes: &'static [&'static str],
@@ -108,6 +108,14 @@ pub const WORKLOADS: &[Workload] = &[
         target: ("numba-plain", 3.0),
         changes: &["fields={ b = ['150*x*z/r2^2.5', '150*y*z/r2^2.5', '50*(3*z^2 - r2)/r2^2.5'] }"],
         ..DIPOLE
+    },
+    Workload {
+        name: "w6",
+        script: Some("w6_control.py"),
+        target: ("numpy-grape", 1.5),
+        checksum: (Complex64::new(0.806188156359, 0.0), 1e-11),
+        scenario: include_str!("../workloads/w6.toml"),
+        ..CAYLEY
     },
     CAYLEY,
     Workload {
@@ -313,6 +321,9 @@ fn checksum(record: &Record) -> Option<Complex64> {
     let result =
         |name: &str| record.results.iter().find(|result| result.0 == name).map(|result| &result.1);
     let real = |value: &Value| if let Value::Real(number) = value { Some(*number) } else { None };
+    if result("stop") == Some(&Value::Text("goal".into())) {
+        return result("j_t_initial").and_then(real).map(Complex64::from);
+    }
     match [result("autocorrelation"), result("energies"), result("height"), result("overlap")] {
         [Some(Value::Complex(value)), ..] => return Some(*value),
         [_, Some(Value::List(levels)), ..] => {

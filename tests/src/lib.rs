@@ -2,7 +2,7 @@
 
 use propagant::record::{Entries, Record, Value};
 use propagant::{Complex64, kernels};
-use propagant_scenario::{Failure, Scenario};
+use propagant_scenario::{Failure, Scenario, gallery};
 
 /// Runs the scenario `text` with `changes` such as `time.steps=200`.
 pub fn attempt(text: &str, changes: &[&str]) -> Result<Record, Failure> {
@@ -17,6 +17,12 @@ pub fn attempt(text: &str, changes: &[&str]) -> Result<Record, Failure> {
 #[track_caller]
 pub fn run(text: &str, changes: &[&str]) -> Record {
     attempt(text, changes).unwrap_or_else(|failure| panic!("{changes:?}: {failure}"))
+}
+
+/// The text of a scenario of the gallery.
+#[track_caller]
+pub fn example(name: &str) -> String {
+    gallery::example(name).expect("an example of that name").text().into()
 }
 
 /// The final state, which is the first array of every kind.
@@ -46,6 +52,21 @@ pub fn numbers(record: &Record, name: &str) -> Vec<f64> {
     flatten(
         &record.results.iter().find(|result| result.0 == name).expect("a result of that name").1,
     )
+}
+
+/// The first of them.
+#[track_caller]
+pub fn number(record: &Record, name: &str) -> f64 {
+    numbers(record, name)[0]
+}
+
+/// The text in the result called `name`.
+#[track_caller]
+pub fn word<'a>(record: &'a Record, name: &str) -> &'a str {
+    match record.results.iter().find(|result| result.0 == name) {
+        Some((_, Value::Text(text))) => text,
+        other => panic!("{name} is {other:?}"),
+    }
 }
 
 /// The column of the series called `name`.

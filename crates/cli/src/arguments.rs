@@ -40,6 +40,16 @@ pub enum Command {
         #[command(flatten)]
         changes: Changes,
     },
+    /// Hold the gradient of a control scenario against differences, term by term
+    Gradient {
+        /// The scenario file
+        file: PathBuf,
+        /// The relative difference above which the check fails
+        #[arg(long, default_value = "1e-4", value_parser = fraction)]
+        tolerance: f64,
+        #[command(flatten)]
+        changes: Changes,
+    },
     /// List the built-in examples, or run one
     Example {
         /// The example to run

@@ -193,6 +193,7 @@ fn list() -> Result<Listing> {
     Ok(Listing {
         text: table(rows) + "One step of order k errs by χh^(k+1), for two parts of norm 1.\n",
         json: json!({ "format": SETS_FORMAT, "sets": sets }),
+        stop: None,
     })
 }
 
@@ -231,7 +232,7 @@ fn show(scheme: &Scheme, parts: usize) -> Listing {
             table([["part", "coefficient"].map(String::from)].into_iter().chain(rows))
         );
     }
-    Listing { text, json }
+    Listing { text, json, stop: None }
 }
 
 fn check(scheme: &Scheme) -> Listing {
@@ -279,7 +280,7 @@ fn check(scheme: &Scheme) -> Listing {
         "words": (1..).zip(&residuals).map(|(length, residual): (u32, _)| json!({ "length": length, "largest": residual.largest, "sum": residual.sum })).collect::<Value>(),
         "conditions": conditions.iter().map(|condition| json!({ "order": condition.order, "formula": condition.formula, "value": condition.value })).collect::<Value>(),
     });
-    Listing { text, json }
+    Listing { text, json, stop: None }
 }
 
 fn search(wish: &Wish) -> Result<Listing, Stop> {
@@ -341,7 +342,7 @@ fn search(wish: &Wish) -> Result<Listing, Stop> {
             "name another file with --out",
         ));
     }
-    Ok(Listing { text, json })
+    Ok(Listing { text, json, stop: None })
 }
 
 fn select(task: Task, own: Vec<Scheme>) -> Result<Listing> {
@@ -376,5 +377,6 @@ fn select(task: Task, own: Vec<Scheme>) -> Result<Listing> {
     Ok(Listing {
         text,
         json: json!({ "format": SETS_FORMAT, "cheapest": sets[0]["name"], "offers": sets }),
+        stop: None,
     })
 }

@@ -2,19 +2,24 @@
 
 use std::path::Path;
 
+use propagant::control::GradientCheck;
 use propagant::record::Record;
 use propagant_report::{FORMAT, in_words, summary};
 use propagant_scenario::{Comparison, Contender, Level, Outline, Study, gallery, registry};
 use serde_json::{Value, json};
 
+use crate::Stop;
+
 pub struct Listing {
     pub text: String,
     pub json: Value,
+    /// The failure to end with, once it is printed.
+    pub stop: Option<Stop>,
 }
 
 impl Listing {
     pub fn plain(text: &str) -> Self {
-        Self { text: text.into(), json: text.into() }
+        Self { text: text.into(), json: text.into(), stop: None }
     }
 }
 
@@ -60,7 +65,7 @@ pub fn record(record: &Record, folder: &Path) -> Listing {
         ),
         row("report", folder.join("report.html").display()),
     ]);
-    Listing { text: table(rows), json: summary(record) }
+    Listing { text: table(rows), json: summary(record), stop: None }
 }
 
 pub fn outline(outline: &Outline) -> Listing {
@@ -81,7 +86,28 @@ pub fn outline(outline: &Outline) -> Listing {
         "steps": steps.map(|fixed| fixed.0), "step": steps.map(|fixed| fixed.1), "tolerance": tolerance,
         "memory": memory.0 as u64, "warnings": warnings,
     });
-    Listing { text: table(rows), json }
+    Listing { text: table(rows), json, stop: None }
+}
+
+pub fn gradient(checks: &[GradientCheck]) -> Listing {
+    let name = |check: &GradientCheck| {
+        check.term.as_ref().map_or("all".into(), |term| format!("j_{term}"))
+    };
+    let rows = checks.iter().map(|own| {
+        [
+            name(own),
+            format!("{:.9e}", own.adjoint),
+            format!("{:.9e}", own.differences),
+            format!("{:.1e}", own.error()),
+        ]
+    });
+    let entries: Value = checks.iter().map(|own| json!({ "term": name(own), "adjoint": own.adjoint, "differences": own.differences, "error": own.error() })).collect();
+    let head = ["slope of the cost", "adjoint", "differences", "relative error"].map(String::from);
+    Listing {
+        text: table([head].into_iter().chain(rows)),
+        json: json!({ "format": FORMAT, "checks": entries }),
+        stop: None,
+    }
 }
 
 pub fn examples() -> Listing {
@@ -90,6 +116,7 @@ pub fn examples() -> Listing {
         json: gallery::list()
             .map(|(name, title)| json!({ "name": name, "title": title }))
             .collect(),
+        stop: None,
     }
 }
 
@@ -117,7 +144,7 @@ pub fn methods() -> Listing {
         })
     });
     let head = ["method", "family", "order", "what it is", "source"].map(String::from);
-    Listing { text: table([head].into_iter().chain(rows)), json: entries.collect() }
+    Listing { text: table([head].into_iter().chain(rows)), json: entries.collect(), stop: None }
 }
 
 pub fn comparison(comparison: &Comparison, tolerances: &[f64], page: &Path) -> Listing {
@@ -149,6 +176,7 @@ pub fn comparison(comparison: &Comparison, tolerances: &[f64], page: &Path) -> L
             page.display()
         ),
         json: json!({ "format": FORMAT, "reference": { "method": reference, "error_estimate": accuracy }, "methods": methods }),
+        stop: None,
     }
 }
 
@@ -189,5 +217,6 @@ pub fn study(study: &Study, of_grid: bool) -> Listing {
     Listing {
         text: format!("{}\n{rows}Each error is {meaning}.\n", study.method),
         json: json!({ "format": FORMAT, "method": study.method, "levels": levels.collect::<Value>() }),
+        stop: None,
     }
 }

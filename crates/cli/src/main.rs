@@ -3,6 +3,7 @@
 mod arguments;
 mod formula;
 mod listing;
+mod optimisation;
 mod progress;
 
 use std::io::{self, Write};
@@ -10,6 +11,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
+use propagant::control::GradientCheck;
 use propagant_report::Folder;
 use propagant_scenario::{Failure, Scenario, gallery};
 
@@ -22,7 +24,7 @@ const REFUSED: u8 = 2;
 const COMPARISON: &str = "compare.html";
 
 /// An exit status with its message.
-struct Stop(u8, String);
+pub struct Stop(u8, String);
 
 impl Stop {
     fn new(status: u8, cause: impl std::fmt::Display, cure: &str) -> Self {
@@ -58,7 +60,7 @@ fn main() -> ExitCode {
             )
         })
         .and_then(|()| execute(command))
-        .and_then(|listing| print(&listing, json));
+        .and_then(|listing| print(&listing, json).and(listing.stop.map_or(Ok(()), Err)));
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(Stop(status, message)) => {
@@ -75,6 +77,19 @@ fn execute(command: Command) -> Result<Listing, Stop> {
         }
         Command::Check { file, changes } => {
             Ok(listing::outline(&changed(Scenario::read(file)?, &changes)?.plan()?.outline()?))
+        }
+        Command::Gradient { file, tolerance, changes } => {
+            let checks = changed(Scenario::read(file)?, &changes)?.plan()?.check_gradient()?;
+            let worst = checks.iter().map(GradientCheck::error).fold(0.0, f64::max);
+            let cure = "take more steps, or lower the propagator's tolerance; a term that is nearly zero drowns in rounding";
+            let stop = (worst > tolerance).then(|| {
+                Stop::new(
+                    FAILED,
+                    format!("the gradient and the differences lie {worst:.1e} apart"),
+                    cure,
+                )
+            });
+            Ok(Listing { stop, ..listing::gradient(&checks) })
         }
         Command::Example { name: None, .. } => Ok(listing::examples()),
         Command::Example { name: Some(name), print, output, changes } => {
@@ -124,7 +139,11 @@ fn run(scenario: &Scenario, file: Option<&Path>, output: &Output) -> Result<List
         let cause = format!("the changed scenario would overwrite {}", file.display());
         return Err(Stop::new(REFUSED, cause, "choose another folder with --out"));
     }
-    let record = with_bar(|monitor| plan.run_with(monitor))?;
+    let record = if plan.kind() == "control" {
+        optimisation::run(&plan, &folder)
+    } else {
+        with_bar(|monitor| plan.run_with(monitor))
+    }?;
     drop(plan);
     record.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
     let listing = listing::record(&record, folder.path());
@@ -137,7 +156,8 @@ fn run(scenario: &Scenario, file: Option<&Path>, output: &Output) -> Result<List
             "make room, or choose another folder with --out; earlier results are as they were",
         )
     })?;
-    Ok(listing)
+    let cure = format!("the best field so far is in {}", folder.path().display());
+    Ok(Listing { stop: record.unfinished.map(|cause| Stop::new(FAILED, cause, &cure)), ..listing })
 }
 
 fn print(listing: &Listing, json: bool) -> Result<(), Stop> {

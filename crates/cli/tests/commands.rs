@@ -342,3 +342,50 @@ fn the_workshop_refuses_bad_sets_and_says_when_it_finds_nothing() {
         assert!(reply.status == status && reply.err.contains(words), "{line}: {}", reply.err);
     }
 }
+
+const SPIN: &str = r#"kind = "control"
+hamiltonian.terms = [{ matrix = [[0, 0], [0, 1]] }]
+controls = [{ matrix = [[0, 1], [1, 0]], guess = 0.2, lambda = 1e5 }]
+objective = { initial = [1, 0], target = [0, 1] }
+time = { end = 5, steps = 2000 }
+method = { iterations = 1000000, tolerance = 1e-300 }
+"#;
+
+#[test]
+fn the_gradient_check_fails_above_its_tolerance() {
+    let session = Session::new();
+    assert_eq!(session.call("gradient case.toml").status, 2);
+    fs::write(session.0.path().join("spin.toml"), SPIN).unwrap();
+    assert!(session.json("gradient spin.toml")["checks"][0]["error"].as_f64().unwrap() < 1e-6);
+    let reply = session.call("gradient spin.toml --tolerance 1e-15");
+    assert!(reply.status == 1 && reply.out.contains("adjoint") && reply.err.contains("apart"));
+}
+
+#[test]
+#[cfg(unix)]
+fn an_interrupted_optimisation_leaves_its_best_field() {
+    use std::io::{BufRead, BufReader};
+    use std::process::Stdio;
+
+    let session = Session::new();
+    fs::write(session.0.path().join("spin.toml"), SPIN).unwrap();
+    let mut child = Command::new(env!("CARGO_BIN_EXE_propagant"))
+        .args(["run", "spin.toml", "--out", "out"])
+        .current_dir(session.0.path())
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut table = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(table.next().unwrap().contains("j_t") && table.nth(2).is_some());
+    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    assert!(table.any(|line| line.contains("interrupted")));
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+
+    let results =
+        &serde_json::from_str::<Value>(&session.read("out/summary.json")).unwrap()["results"];
+    let again =
+        "run spin.toml --set controls.0.guess={file='out/u1.npy'} --set method.iterations=0";
+    assert!(results["j"].as_f64() < results["j_initial"].as_f64());
+    assert_eq!(session.json(again)["results"]["j"], results["j"]);
+}

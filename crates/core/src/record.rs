@@ -40,6 +40,8 @@ pub struct Record {
     pub figures: Vec<Figure>,
     /// What the user should know before trusting the results.
     pub warnings: Vec<String>,
+    /// Why the run has not come to its end, if it has not. The results are then the best so far.
+    pub unfinished: Option<String>,
     /// The scenario as it was run.
     pub scenario: String,
 }
@@ -72,6 +74,8 @@ pub enum Value {
     Complex(Complex64),
     /// A list of values.
     List(Vec<Value>),
+    /// A word.
+    Text(String),
 }
 
 impl From<f64> for Value {

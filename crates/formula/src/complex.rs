@@ -72,8 +72,13 @@ impl Pair {
             _ if self.is_real() && exponent.is_real() => {
                 Self::real(g.binary(Binary::Pow, self.re, exponent.re))
             }
-            _ => exponent.times(self.log(g), g).apply(Unary::Exp, g),
+            _ => self.principal_power(exponent, g),
         }
+    }
+
+    /// It is complex for a negative base too.
+    pub fn principal_power(self, exponent: Self, g: &mut Builder) -> Self {
+        exponent.times(self.log(g), g).apply(Unary::Exp, g)
     }
 
     /// Whether [`apply`](Self::apply) can do `op` on a complex value.

@@ -1,6 +1,6 @@
 //! The functions that a formula may call.
 
-use std::f64::consts::{LN_2, LN_10};
+use std::f64::consts::{LN_2, LN_10, PI};
 
 use crate::complex::Pair;
 use crate::graph::{Binary, Builder, Id, ONE, Unary, ZERO};
@@ -31,6 +31,7 @@ pub(crate) const FUNCTIONS: &[(&str, Function)] = &[
     ("log2", Complex(1, |g, z| z[0].apply(Unary::Ln, g).over(Pair::real(g.constant(LN_2)), g))),
     ("log10", Complex(1, |g, z| z[0].apply(Unary::Ln, g).over(Pair::real(g.constant(LN_10)), g))),
     ("pow", Complex(2, |g, z| z[0].power(z[1], g))),
+    ("cpow", Complex(2, |g, z| z[0].principal_power(z[1], g))),
     ("sin", Elementary(Unary::Sin)),
     ("cos", Elementary(Unary::Cos)),
     ("tan", Elementary(Unary::Tan)),
@@ -61,6 +62,9 @@ pub(crate) const FUNCTIONS: &[(&str, Function)] = &[
     ("ceil", Real(1, ceil)),
     ("round", Real(1, round)),
     ("mod", Real(2, modulo)),
+    ("sin2", Real(3, |g, x| window(g, x, None, [0.5, 0.0]))),
+    ("blackman", Real(3, |g, x| window(g, x, None, BLACKMAN))),
+    ("flattop", Real(4, |g, x| window(g, x, Some(x[3]), BLACKMAN))),
     ("re", Complex(1, |_, z| Pair::real(z[0].re))),
     ("im", Complex(1, |_, z| Pair::real(z[0].im))),
     ("arg", Complex(1, |g, z| Pair::real(z[0].arg(g)))),
@@ -80,6 +84,24 @@ fn reciprocal(op: Unary, z: Pair, g: &mut Builder) -> Pair {
 fn clamp(g: &mut Builder, x: &[Id]) -> Id {
     let raised = g.binary(Binary::Max, x[0], x[1]);
     g.binary(Binary::Min, raised, x[2])
+}
+
+const BLACKMAN: [f64; 2] = [0.5, -0.08];
+
+/// `Σ aₙ(1 - cos nθ)`, where `θ` goes from 0 to `2π` as `x[0]` goes from `x[1]` to `x[2]`, or rests at `π` between two flanks of the length `rise`.
+fn window(g: &mut Builder, x: &[Id], rise: Option<Id>, amplitudes: [f64; 2]) -> Id {
+    let (since, until, length) = (g.sub(x[0], x[1]), g.sub(x[2], x[0]), g.sub(x[2], x[1]));
+    let (inside, flank) =
+        (g.binary(Binary::Min, since, until), rise.unwrap_or(g.scale(0.5, length)));
+    let share = g.div(inside, flank);
+    let share = clamp(g, &[share, ZERO, ONE]);
+    [1.0, 2.0].into_iter().zip(amplitudes).fold(ZERO, |sum, (n, amplitude)| {
+        let angle = g.scale(n * PI, share);
+        let cos = g.unary(Unary::Cos, angle);
+        let term = g.sub(ONE, cos);
+        let term = g.scale(amplitude, term);
+        g.add(sum, term)
+    })
 }
 
 fn sign(g: &mut Builder, x: &[Id]) -> Id {

@@ -39,7 +39,7 @@ use propagant_core::{Context, Error, Integrator, Result, Rule, Scalar};
 pub use semi_global::{Basis, SemiGlobal};
 
 /// The methods of this crate.
-pub const INTEGRATORS: &[Integrator] = &[
+pub static INTEGRATORS: &[Integrator] = &[
     exponential::CHEBYSHEV,
     exponential::CHEBYSHEV_IMAG,
     exponential::NEWTON_LEJA,

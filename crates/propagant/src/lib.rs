@@ -20,6 +20,8 @@
 
 #[cfg(feature = "composition")]
 pub use propagant_composition as composition;
+#[cfg(feature = "control")]
+pub use propagant_control as control;
 pub use propagant_core::*;
 #[cfg(feature = "formula")]
 pub use propagant_formula as formula;

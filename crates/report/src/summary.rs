@@ -29,6 +29,7 @@ pub fn summary(record: &Record) -> serde_json::Value {
             "rejected": outcome.work.rejected,
         },
         "warnings": record.warnings,
+        "unfinished": record.unfinished,
         "files": crate::folder::files(record).map(|(name, _)| name).collect::<Vec<_>>(),
     })
 }
@@ -38,6 +39,7 @@ fn to_json(value: &Value) -> serde_json::Value {
         Value::Real(number) => json!(number),
         Value::Complex(number) => json!([number.re, number.im]),
         Value::List(items) => items.iter().map(to_json).collect(),
+        Value::Text(text) => json!(text),
         _ => serde_json::Value::Null,
     }
 }
@@ -64,6 +66,7 @@ pub fn in_words(value: &Value) -> String {
                     .join(", ")
             )
         }
+        Value::Text(text) => text.clone(),
         _ => String::new(),
     }
 }

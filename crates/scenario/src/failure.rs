@@ -72,9 +72,14 @@ impl Failure {
         self
     }
 
-    /// Keeps the blamed line of `text`, so that it can be shown.
+    /// Keeps the blamed line of `text`, so that it can be shown, unless one is kept already.
     pub(crate) fn quoting(mut self, file: &str, text: &str) -> Self {
-        let Some(span) = self.0.span.clone().filter(|span| text.get(span.clone()).is_some()) else {
+        let Some(span) = self
+            .0
+            .span
+            .clone()
+            .filter(|span| self.0.excerpt.is_none() && text.get(span.clone()).is_some())
+        else {
             return self;
         };
         let start = text[..span.start].rfind('\n').map_or(0, |newline| newline + 1);

@@ -38,7 +38,12 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "loss-cone",
     "radiation-belt",
     "laser-electron",
-    "diatomic"
+    "diatomic",
+    "transmon-gate",
+    "cnot",
+    "tripling",
+    "hcl",
+    "harmonic"
 ];
 
 /// The name and the title of each example.

@@ -21,6 +21,7 @@
 
 mod choice;
 mod compare;
+mod control;
 mod diagnosis;
 mod evolution;
 mod failure;
@@ -39,7 +40,7 @@ mod study;
 
 pub use compare::{Comparison, Contender};
 pub use failure::Failure;
-pub use plan::{Outline, Plan};
+pub use plan::{Interim, Outline, Plan};
 pub use registry::{Recipe, registry};
 pub use scenario::{FORMAT, Scenario};
 pub use sets::{SETS_FORMAT, read_sets};

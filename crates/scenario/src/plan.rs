@@ -4,10 +4,11 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use propagant::Progress;
+use propagant::control::GradientCheck;
 use propagant::limits::Bytes;
 use propagant::record::Record;
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::{Comparison, Scenario, Study, study};
 
 /// Hears of a run's progress, and cancels it by breaking.
@@ -35,11 +36,36 @@ pub struct Outline {
     pub warnings: Vec<String>,
 }
 
+/// An iteration of an optimisation.
+#[non_exhaustive]
+pub struct Interim<'a> {
+    /// Its row of the table of iterations, by name.
+    pub row: Vec<(String, f64)>,
+    /// Makes a record of the best field so far, without pictures.
+    pub record: &'a dyn Fn() -> Record,
+}
+
 /// What each kind of scenario can do.
 pub(crate) trait Job {
     fn outline(&self) -> Result<Outline>;
 
     fn run(&self, monitor: Monitor<'_>) -> Result<Record>;
+
+    /// The same, for a kind that has iterations to `report`.
+    fn optimise(
+        &self,
+        monitor: Monitor<'_>,
+        _report: &mut dyn FnMut(Interim<'_>),
+    ) -> Result<Record> {
+        self.run(monitor)
+    }
+
+    fn check_gradient(&self) -> Result<Vec<GradientCheck>> {
+        Err(Failure::refusal(
+            "this scenario has no gradient",
+            "give one of the kind `control`, with controls",
+        ))
+    }
 
     /// Runs with the step halved again and again.
     fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study>;
@@ -89,14 +115,43 @@ impl Plan {
     }
 
     /// The same, reporting progress to `monitor`, which cancels the run by breaking.
-    pub fn run_with(&self, mut monitor: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Record> {
-        let mut record =
-            self.job.run(&mut monitor).map_err(|failure| self.scenario.quote(failure))?;
+    ///
+    /// An optimisation that is cancelled or fails on its way still gives a record, which is [unfinished](Record::unfinished).
+    pub fn run_with(&self, monitor: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Record> {
+        self.optimise_with(monitor, |_| {})
+    }
+
+    /// The same, showing each iteration of an optimisation to `report`.
+    pub fn optimise_with(
+        &self,
+        mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
+        mut report: impl FnMut(Interim<'_>),
+    ) -> Result<Record> {
+        let mut signed = |Interim { row, record }: Interim<'_>| {
+            report(Interim { row, record: &|| self.signed(record()) })
+        };
+        self.job
+            .optimise(&mut monitor, &mut signed)
+            .map(|record| self.signed(record))
+            .map_err(|failure| self.scenario.quote(failure))
+    }
+
+    /// Its kind, as the scenario names it.
+    pub fn kind(&self) -> &str {
+        self.kind
+    }
+
+    /// Holds the gradient of a problem of control against differences, at the guess.
+    pub fn check_gradient(&self) -> Result<Vec<GradientCheck>> {
+        self.job.check_gradient().map_err(|failure| self.scenario.quote(failure))
+    }
+
+    fn signed(&self, mut record: Record) -> Record {
         record.kind = self.kind.into();
         record.title = self.title.clone();
         record.description = self.description.clone();
         record.scenario = self.stored.clone();
-        Ok(record)
+        record
     }
 
     /// Halves the step repeatedly, and gives the error and the observed order at `levels` steps.

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use propagant::composition::{Scheme, catalogue};
+use propagant::control::{self, Optimiser};
 use propagant::particles::Pusher;
 use propagant::polynomial::Piecewise;
 use propagant::schrodinger::{Eigensolver, Splitting};
@@ -27,6 +28,8 @@ pub enum Recipe {
     Maxwell(Box<maxwell::Solver>),
     /// For charged particles.
     Particles(Box<Pusher>),
+    /// An optimiser of fields, or else a part of a problem of control.
+    Control(Option<Optimiser>),
 }
 
 impl Recipe {
@@ -40,6 +43,7 @@ impl Recipe {
             Self::Eigensolver(_) => "eigenstates",
             Self::Maxwell(_) => "maxwell",
             Self::Particles(_) => "particles",
+            Self::Control(_) => "control",
         }
     }
 
@@ -48,6 +52,8 @@ impl Recipe {
         match self {
             Self::Maxwell(solver) => solver.settings(),
             Self::Particles(pusher) => pusher.settings(),
+            Self::Control(Some(Optimiser::RELAXATION)) => &["iterations", "mixing"],
+            Self::Control(Some(_)) => &["iterations"],
             Self::Splitting(Splitting::REAL_SPACE) => &["order"],
             Self::Eigensolver(solver) if solver.relaxes() => {
                 &["step", "steps", "iterations", "doublings"]
@@ -119,6 +125,11 @@ pub fn registry() -> &'static Registry<Recipe> {
             .chain(eigensolvers)
             .chain(solvers)
             .chain(pushers)
+            .chain(
+                Optimiser::ALL
+                    .map(|optimiser| (optimiser.method(), Recipe::Control(Some(optimiser)))),
+            )
+            .chain(control::PARTS.map(|part| (part, Recipe::Control(None))))
             .chain(compositions)
             .collect()
     });

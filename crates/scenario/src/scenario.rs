@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use propagant::Error;
 use propagant::limits::Bytes;
 use toml_edit::visit_mut::VisitMut;
-use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TableLike, TomlError, Value};
+use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TomlError, Value};
 
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
 use crate::read::{Entry, Section, text};
-use crate::{matrix, maxwell, particles, schrodinger};
+use crate::{control, matrix, maxwell, particles, schrodinger};
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
 pub const FORMAT: i64 = 1;
@@ -29,6 +29,7 @@ const KINDS: &[Kind] = &[
     ("matrix", matrix::TABLES, matrix::read),
     ("maxwell", maxwell::TABLES, maxwell::read),
     ("particles", particles::TABLES, particles::read),
+    ("control", control::TABLES, control::read),
 ];
 
 /// The text of a scenario, not yet checked.
@@ -99,16 +100,14 @@ impl Scenario {
             return Err(refusal(format!("`{assignment}` is not KEY=VALUE")));
         };
         let mut document: DocumentMut = self.parse()?.into_mut();
-        let mut table: &mut dyn TableLike = document.as_table_mut();
         let Some((key, parents)) = path.split_last() else {
             return Err(refusal("the key is empty".into()));
         };
-        for parent in parents {
-            let item = table.entry(parent).or_insert(toml_edit::table());
-            table = item
-                .as_table_like_mut()
-                .ok_or_else(|| refusal(format!("`{parent}` is not a table")))?;
-        }
+        let table =
+            parents.iter().try_fold(document.as_item_mut(), |item, key| child(item, key))?;
+        let table = table.as_table_like_mut().ok_or_else(|| {
+            refusal(format!("`{}` is not a table", parents.last().map_or("", Key::get)))
+        })?;
         match (parents.first().map(Key::get), key.get()) {
             (Some("time"), "step") => drop(table.remove("steps")),
             (Some("time"), "steps") => drop(table.remove("step")),
@@ -138,8 +137,16 @@ impl Scenario {
 
     /// Checks everything that can be checked without taking a step, and sets the problem up.
     pub fn plan(&self) -> Result<Plan> {
+        self.visit(|top| self.interpret(&top.entry))
+    }
+
+    /// Lets `read` look at its top table.
+    pub(crate) fn visit<T>(&self, read: impl FnOnce(&Section<'_>) -> Result<T>) -> Result<T> {
         let document = self.parse()?;
-        self.interpret(&Entry::root(&document)).map_err(|failure| self.quote(failure))
+        Entry::root(&document)
+            .open_table()
+            .and_then(|top| read(&top))
+            .map_err(|failure| self.quote(failure))
     }
 
     pub(crate) fn is_of_kind(&self, kind: &str) -> bool {
@@ -226,4 +233,21 @@ impl Scenario {
 
 fn mentions(text: &str, name: &str) -> bool {
     text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
+}
+
+/// The entry of a table, which is made if it is missing, or that of a list by its index.
+fn child<'a>(item: &'a mut Item, key: &str) -> Result<&'a mut Item> {
+    let length = item.as_array().map(|list| list.len());
+    let cure = match length.or(item.as_array_of_tables().map(|list| list.len())) {
+        Some(length @ 1..) => format!("count from 0 to {} in this list", length - 1),
+        _ => "set the whole value".into(),
+    };
+    let entry = match item.is_table_like() {
+        true => {
+            item.as_table_like_mut().map(|table| table.entry(key).or_insert(toml_edit::table()))
+        }
+        false => key.parse::<usize>().ok().and_then(|index| item.get_mut(index)),
+    };
+    entry
+        .ok_or_else(|| Failure::refusal(format!("there is no table `{key}` to set a key in"), cure))
 }

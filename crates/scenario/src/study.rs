@@ -97,6 +97,7 @@ fn distance(a: &Value, b: &Value) -> f64 {
         (Value::List(a), Value::List(b)) => {
             a.iter().zip(b).map(|(a, b)| distance(a, b)).fold(0.0, f64::max)
         }
+        (Value::Text(_), Value::Text(_)) => 0.0,
         _ => f64::INFINITY,
     }
 }

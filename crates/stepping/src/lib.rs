@@ -43,7 +43,7 @@ pub use runge_kutta::RungeKutta;
 pub use velocity::Leapfrog;
 
 /// The methods of this crate.
-pub const INTEGRATORS: &[Integrator] = &[
+pub static INTEGRATORS: &[Integrator] = &[
     Integrator::new(tableaux::RK4.method, &[], |_| Ok(Box::new(RungeKutta::rk4()))).vectors(5),
     Integrator::new(tableaux::DOP853.method, &[], |_| Ok(Box::new(RungeKutta::dop853())))
         .vectors(14),

@@ -4,7 +4,6 @@
 use propagant::prelude::*;
 use propagant::record::Record;
 use propagant::schrodinger::{Feedback, LocalOperator, Schrodinger, SplitOperator, Target};
-use propagant_scenario::gallery;
 use propagant_tests::*;
 
 pub fn stepped(text: &str, method: &str, steps: u32) -> Record {
@@ -65,10 +64,6 @@ fn gi5_the_midpoint_rule_and_its_compositions_take_a_hamiltonian_that_does_not_s
     assert_refused(text, &["method.name=split-strang"], "non-separable", "name");
 }
 
-fn retinal() -> String {
-    gallery::example("retinal").unwrap().text().into()
-}
-
 #[test]
 fn gi6_local_control_of_retinal_reaches_its_population_energy_and_field() {
     let population = ["feedback.target={ population = 1 }", "parameters.strength=0.0143"];
@@ -78,7 +73,7 @@ fn gi6_local_control_of_retinal_reaches_its_population_energy_and_field() {
     ];
     for (target, expected, uncoupled) in cases {
         let record = run(
-            &retinal(),
+            &example("retinal"),
             &[target, &["method.tolerance=1e-10", "grid.theta.points=128", "grid.q.points=64"]]
                 .concat(),
         );
@@ -105,8 +100,10 @@ fn gi6_local_control_of_retinal_reaches_its_population_energy_and_field() {
         );
         // The field finds the vertical transition at 2.48 eV.
         assert_near(numbers(&record, "field_peaks")[0] * 27.2114, 2.48, 0.1);
-        let record =
-            run(&retinal(), &[target, &["method.tolerance=1e-10", "parameters.xi=0"]].concat());
+        let record = run(
+            &example("retinal"),
+            &[target, &["method.tolerance=1e-10", "parameters.xi=0"]].concat(),
+        );
         assert!(
             (numbers(&record, "populations")[1] - uncoupled).abs() < 1e-9
                 && record.warnings.is_empty(),
@@ -118,7 +115,7 @@ fn gi6_local_control_of_retinal_reaches_its_population_energy_and_field() {
 
 #[test]
 fn gi7_only_the_implicit_symmetric_steps_have_order_two_and_return_to_their_start() {
-    let (text, exact) = (retinal(), exact(&retinal()));
+    let (text, exact) = (example("retinal"), exact(&example("retinal")));
     let cases = [
         ("explicit-euler", [0.348, 0.164], 0.106, f64::INFINITY),
         ("implicit-euler", [0.265, 0.144], -2.61e-2, 6.2e-2),
@@ -157,7 +154,7 @@ fn gi7_only_the_implicit_symmetric_steps_have_order_two_and_return_to_their_star
 
 #[test]
 fn gi7_compositions_and_adjoint_pairs_raise_the_order_of_the_implicit_step() {
-    let (text, exact) = (retinal(), exact(&retinal()));
+    let (text, exact) = (example("retinal"), exact(&example("retinal")));
     let composed = |composition: &str, steps| {
         stepped(
             &text,

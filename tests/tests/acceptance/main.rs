@@ -2,9 +2,12 @@
 
 mod analyses;
 mod bound_states;
+mod control;
+mod control_refusals;
 mod finite_differences;
 mod geometric;
 mod grid_refusals;
+mod harmonics;
 mod honest_estimate;
 mod leapfrog;
 mod matrix_files;

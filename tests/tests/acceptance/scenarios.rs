@@ -42,9 +42,13 @@ fn every_scenario_file_meets_its_expectations() {
                 );
                 continue;
             }
+            let record = outcome.as_ref().unwrap_or_else(|failure| panic!("{failure}"));
+            if let Some((name, most)) = expectation.split_once(" < ") {
+                assert!(number(record, name) < most.parse().unwrap(), "{path:?}");
+                continue;
+            }
             let (name, rest) = expectation.split_once(" = ").unwrap();
             let (value, tolerance) = rest.split_once(" +- ").unwrap();
-            let record = outcome.as_ref().unwrap_or_else(|failure| panic!("{failure}"));
             assert_result(
                 record,
                 name,
@@ -55,10 +59,36 @@ fn every_scenario_file_meets_its_expectations() {
     }
 }
 
+const LONG: [&str; 8] = [
+    "pyrazine",
+    "aharonov-bohm",
+    "hydrogen",
+    "stabilisation",
+    "speckle",
+    "double-slit",
+    "vortices",
+    "hcl",
+];
+
 #[test]
-fn every_example_runs_without_a_warning_and_has_pictures() {
+fn every_short_example_runs_without_a_warning_and_has_pictures() {
+    run_examples(false);
+}
+
+#[test]
+#[ignore = "slow"]
+fn every_long_example_runs_without_a_warning_and_has_pictures() {
+    run_examples(true);
+}
+
+/// The others are only planned. `harmonic` has cases of its own.
+fn run_examples(long: bool) {
     for (name, title) in gallery::list() {
-        let record = gallery::example(name).unwrap().plan().unwrap().run().unwrap();
+        let plan = gallery::example(name).unwrap().plan().unwrap();
+        if LONG.contains(&name) != long || name == "harmonic" {
+            continue;
+        }
+        let record = plan.run().unwrap();
         assert_eq!(record.warnings, [""; 0], "{name}");
         // On a Yee grid the error of the grid dominates, and that of the step is not estimated unasked.
         assert!(
@@ -87,6 +117,7 @@ fn every_scenario_in_the_manual_runs() {
 fn the_manual_names_every_method() {
     let page = concat!(
         include_str!("../../../docs/methods.md"),
+        include_str!("../../../docs/control.md"),
         include_str!("../../../docs/eigenstates.md"),
         include_str!("../../../docs/particle-methods.md"),
         include_str!("../../../docs/maxwell-methods.md")

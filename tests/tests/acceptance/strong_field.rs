@@ -12,7 +12,7 @@ use propagant_tests::assert_near;
 type Findings = Vec<(&'static str, Value)>;
 
 /// The cosine series of the absorber's real part, and of the root of its imaginary part.
-const REAL: [f64; 17] = [
+pub const REAL: [f64; 17] = [
     0.019356265,
     -0.060052645,
     0.039783514,
@@ -31,7 +31,7 @@ const REAL: [f64; 17] = [
     -0.080216674,
     0.031973937,
 ];
-const ROOT: [f64; 17] = [
+pub const ROOT: [f64; 17] = [
     0.163837396,
     0.180559018,
     -0.518614986,

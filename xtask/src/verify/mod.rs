@@ -7,6 +7,7 @@ mod orbit;
 mod regimes;
 mod ring;
 mod spin;
+mod steering;
 mod wave;
 
 use std::process::Command;
@@ -114,6 +115,8 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
         Recipe::Maxwell(solver) => cavity::verify(solver)?,
         Recipe::Particles(pusher) => orbit::verify(pusher)?,
         Recipe::Eigensolver(solver) => levels::verify(solver)?,
+        Recipe::Control(Some(optimiser)) => steering::optimiser(*optimiser)?,
+        Recipe::Control(None) => steering::part(method.id)?,
         Recipe::Stepping(integrator) if method.needs.contains(&Need::Regime) => {
             regimes::verify(integrator)?
         }

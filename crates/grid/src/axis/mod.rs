@@ -375,6 +375,11 @@ impl Axis {
         }
     }
 
+    /// The `min` and `max` that it was given.
+    pub fn ends(&self) -> [f64; 2] {
+        [self.min, self.max]
+    }
+
     /// The largest wavenumber that even nodes can tell from a smaller one.
     pub fn top_wavenumber(&self) -> f64 {
         PI / self.spacing()

@@ -28,7 +28,7 @@ pub fn page(record: &Record) -> String {
     if !record.method.is_empty() {
         facts(record, &mut out);
     }
-    for warning in &record.warnings {
+    for warning in record.unfinished.iter().chain(&record.warnings) {
         put!(out, "<p class=\"warning\"><b>Warning:</b> {}.</p>\n", Text(warning));
     }
     out.push_str("<div class=\"figures\">\n");
@@ -43,7 +43,7 @@ pub fn page(record: &Record) -> String {
     if !record.results.is_empty() {
         out.push_str("<section><h2>Final values</h2><table>\n");
         for (name, value) in &record.results {
-            put!(out, "<tr><th>{}</th><td>{}</td></tr>\n", Text(name), in_words(value));
+            put!(out, "<tr><th>{}</th><td>{}</td></tr>\n", Text(name), Text(&in_words(value)));
         }
         out.push_str("</table></section>\n");
     }

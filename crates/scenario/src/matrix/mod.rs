@@ -11,7 +11,7 @@ use propagant::limits::Bytes;
 use propagant::linalg::{Matrix, System};
 use propagant::{BoxedStepper, Complex64, Generator, Operator, Schedule, Span, Structure, Vector};
 
-use self::equation::Equation;
+pub use self::equation::Equation;
 use self::recorder::{MatrixRecorder, RESULTS};
 use crate::choice::Choice;
 use crate::evolution::{Evolution, Problem, Recorded, Recorder};

@@ -128,7 +128,7 @@ impl Request {
 }
 
 /// Text is a formula if it reads as one, and else a word.
-fn setting(entry: &Entry<'_>, scope: &Scope) -> Result<Setting> {
+pub fn setting(entry: &Entry<'_>, scope: &Scope) -> Result<Setting> {
     let is_word = |text: &&str| {
         text.chars().all(|c| c.is_ascii_lowercase() || c == '-') && entry.formula(scope).is_err()
     };

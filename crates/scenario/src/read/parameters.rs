@@ -9,7 +9,21 @@ use crate::failure::Result;
 
 /// Adds the parameters of the scenario to `scope`.
 pub fn define(top: &Section<'_>, scope: &mut Scope) -> Result<()> {
+    define_without(
+        top,
+        scope,
+        if top.get("kind").is_some_and(|kind| kind.text() == Ok("control")) {
+            &crate::control::VARIABLES
+        } else {
+            &[]
+        },
+    )
+}
+
+/// The same, leaving out those that depend on one of the variables that are `later` in scope.
+fn define_without(top: &Section<'_>, scope: &mut Scope, later: &[&str]) -> Result<()> {
     let entries: Vec<_> = top.open_table("parameters")?.entries().collect();
+    let mut is_late = vec![false; entries.len()];
     let index: HashMap<_, _> =
         entries.iter().enumerate().map(|(index, (name, _))| (*name, index)).collect();
     let uses = |entry: &super::Entry<'_>| -> Vec<usize> {
@@ -35,7 +49,16 @@ pub fn define(top: &Section<'_>, scope: &mut Scope) -> Result<()> {
             }
             Some(&used) => stack.push(used),
             None => {
-                if !std::mem::replace(&mut defined[current], true) {
+                let is_missing = |name: &str| {
+                    later.contains(&name)
+                        && !index.contains_key(name)
+                        && scope.variables().iter().all(|own| own != name)
+                };
+                is_late[current] = uses[current].iter().any(|&used| is_late[used])
+                    || Scope::names_in(entry.text().unwrap_or_default())
+                        .into_iter()
+                        .any(is_missing);
+                if !std::mem::replace(&mut defined[current], true) && !is_late[current] {
                     let formula = entry.formula(scope)?;
                     scope
                         .define(name, formula)

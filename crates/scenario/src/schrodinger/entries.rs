@@ -78,6 +78,25 @@ impl<'a> Entries<'a> {
         entries.read_entries(entry).map(|()| entries)
     }
 
+    /// Lets its forces fade at the domain's cutoff, if there is one.
+    pub fn cut_off(mut self) -> Result<Self> {
+        let cutoff = self.domain.cutoff.as_ref();
+        if cutoff.is_some() && !self.tabulated.is_empty() {
+            return Err(self.entry.refuse(
+                "a `cutoff` needs formulas, and this is a file",
+                "flatten the values in the file, and leave out the cutoff",
+            ));
+        }
+        let couplings =
+            self.couplings.iter_mut().flat_map(|coupling| [&mut coupling.re, &mut coupling.im]);
+        self.levels
+            .iter_mut()
+            .map(|level| &mut level.1)
+            .chain(couplings)
+            .for_each(|own| own.cutoff = cutoff);
+        Ok(self)
+    }
+
     /// The formula of one entry. A file in it is noted for this `place`.
     fn parse(
         &mut self,

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use propagant::Span;
 use propagant::grid::Grid;
-use propagant::schrodinger::{Hamiltonian, HamiltonianBuilder};
+use propagant::schrodinger::{Hamiltonian, HamiltonianBuilder, LocalOperator};
 
 use super::entries::{Entries, entries_of};
 use super::fields::Blueprint;
@@ -12,9 +12,11 @@ use super::grid::Domain;
 use super::terms::{self, Terms};
 use crate::Scenario;
 use crate::failure::Result;
+use crate::read::samples::Coefficient;
 use crate::read::{Entry, Section};
 
-const KEYS: [&str; 6] = ["potential", "mass", "hbar", "nonlinearity", "absorber", "gain"];
+const KEYS: [&str; 8] =
+    ["potential", "mass", "hbar", "nonlinearity", "absorber", "gain", "drives", "cutoff"];
 
 /// The Hamiltonian as formulas, before anything is evaluated on the grid.
 pub struct Equation<'a> {
@@ -24,6 +26,7 @@ pub struct Equation<'a> {
     masses: Vec<f64>,
     hbar: f64,
     potential: Option<Entries<'a>>,
+    drives: Vec<Entry<'a>>,
     absorber: Option<Blueprint<'a>>,
     nonlinearity: Option<Blueprint<'a>>,
     mixture: Vec<f64>,
@@ -36,16 +39,14 @@ impl<'a> Equation<'a> {
         scenario: &'a Scenario,
         surfaces: usize,
     ) -> Result<Self> {
-        let section = top.table("hamiltonian", &[KEYS, terms::KEYS].concat())?;
-        Self::new(
-            section.get("potential"),
-            Terms { top: top.clone(), section, domain },
-            scenario,
-            surfaces,
-        )
+        let section = top.table("hamiltonian", &[&KEYS[..], &terms::KEYS].concat())?;
+        let drives = section.optional("drives", Entry::one_or_more)?.unwrap_or_default();
+        let (potential, terms) =
+            (section.get("potential"), Terms { top: top.clone(), section, domain });
+        Ok(Self { drives, ..Self::new(potential, terms, scenario, surfaces)? })
     }
 
-    /// The same with another `potential`.
+    /// The same with another `potential`, which also takes the place of the drives.
     pub fn with_potential(&self, potential: &Entry<'a>) -> Result<Self> {
         Self::new(Some(potential.clone()), self.terms.clone(), self.scenario, self.surfaces)
     }
@@ -94,8 +95,9 @@ impl<'a> Equation<'a> {
                 .transpose()?,
             nonlinearity: nonlinearity.into_iter().next().map(real).transpose()?,
             potential: potential
-                .map(|potential| Entries::read(&potential, domain, scenario, surfaces))
+                .map(|potential| Entries::read(&potential, domain, scenario, surfaces)?.cut_off())
                 .transpose()?,
+            drives: Vec::new(),
             mixture,
             surfaces,
             terms,
@@ -129,6 +131,29 @@ impl<'a> Equation<'a> {
         self.terms.section.blame(&["absorber", "potential"], builder.build())
     }
 
+    /// An operator times samples in time.
+    fn drive(&self, entry: &Entry<'a>, grid: &Grid, span: Span) -> Result<LocalOperator> {
+        let (section, domain) = (entry.table(&["potential", "coefficient"])?, self.terms.domain);
+        let samples = section
+            .require("coefficient", "{ file = \"field.csv\", interpolation = \"cubic\" }")?;
+        samples.open_table().map_err(|failure| {
+            failure.with_cure("give samples here, and put a formula of t into `potential`")
+        })?;
+        let operator = Entries::read(
+            &section.require("potential", "\"-x\"")?,
+            domain,
+            self.scenario,
+            self.surfaces,
+        )?
+        .cut_off()?
+        .hermitian(grid, span)?;
+        match &Coefficient::read(&samples, &domain.scope, self.scenario, span)?.signals[..] {
+            [] => Ok(LocalOperator::default()),
+            [(unit, signal)] if unit.im == 0.0 => Ok(operator.times(signal)),
+            _ => Err(samples.refuse("the coefficient of a drive must be real", "give two drives")),
+        }
+    }
+
     pub fn builder(&self, grid: &Grid, span: Span) -> Result<HamiltonianBuilder> {
         let builder =
             Hamiltonian::builder(grid).surfaces(self.surfaces).mass(&self.masses).hbar(self.hbar);
@@ -154,6 +179,9 @@ impl<'a> Equation<'a> {
                 None => builder.absorber(loss),
             };
         }
+        for drive in &self.drives {
+            builder = builder.local(self.drive(drive, grid, span)?);
+        }
         if let Some(g) = &self.nonlinearity {
             builder = builder.nonlinearity(g.build(grid, span)?);
         }
@@ -163,6 +191,19 @@ impl<'a> Equation<'a> {
             .cycle()
             .take(grid.axes().len())
             .map(|mass| (self.hbar * self.hbar / (2.0 * mass)).abs());
-        self.terms.add(builder, grid, span, &stiffness.collect::<Vec<_>>())
+        let stiffness: Vec<_> = stiffness.collect();
+        if let Some(entry) =
+            self.terms.section.get("absorber").filter(|entry| entry.open_table().is_ok())
+        {
+            builder = super::absorbers::add(
+                builder,
+                &entry,
+                self.terms.domain,
+                self.scenario,
+                grid,
+                &stiffness,
+            )?;
+        }
+        self.terms.add(builder, grid, span)
     }
 }

@@ -1,6 +1,7 @@
 //! From a formula to a field: tables for what separates, and evaluation in each stage for the rest.
 
 use propagant::Span;
+use propagant::control::Cutoff;
 use propagant::formula::{Formula, Interval, Separated};
 use propagant::grid::{Field, Grid, Unsteady};
 
@@ -15,6 +16,7 @@ const MOST_HOISTED: usize = 4;
 pub struct Blueprint<'a> {
     pub entry: Entry<'a>,
     pub formula: Formula,
+    pub cutoff: Option<&'a Cutoff>,
     parts: Separated,
     time: usize,
 }
@@ -22,7 +24,7 @@ pub struct Blueprint<'a> {
 impl<'a> Blueprint<'a> {
     /// `time` is the index of that variable, and the number of axes.
     pub fn new(entry: &Entry<'a>, formula: Formula, time: usize) -> Self {
-        Self { entry: entry.clone(), parts: formula.separate(time), formula, time }
+        Self { entry: entry.clone(), parts: formula.separate(time), formula, cutoff: None, time }
     }
 
     /// The arrays of the grid's size that it will take.
@@ -45,6 +47,12 @@ impl<'a> Blueprint<'a> {
             field = field + self.profile(profile, grid)?.times(&coefficient.signal(self.time));
         }
         if let Some(rest) = &self.parts.remainder {
+            if self.cutoff.is_some() {
+                return Err(self.entry.refuse(
+                    "a `cutoff` needs sums of functions of place times functions of time",
+                    "write the potential so, or leave out the cutoff",
+                ));
+            }
             let (hoisted, reduced) = rest.hoist(self.time, MOST_HOISTED);
             let tables = hoisted.iter().map(|part| Sampler::new(grid, part).table()).collect();
             let sampler = Sampler::with_tables(grid, &reduced.anchored(self.time), tables);
@@ -65,9 +73,13 @@ impl<'a> Blueprint<'a> {
     }
 
     fn profile(&self, formula: &Formula, grid: &Grid) -> Result<Field> {
-        let values = formula
-            .constant()
-            .map_or_else(|| Sampler::new(grid, formula).table(), |value| vec![value.re]);
+        let values = match (formula.constant(), self.cutoff) {
+            (Some(value), _) => vec![value.re],
+            (None, Some(cutoff)) => {
+                grid.tabulate(|x| cutoff.apply(|x| formula.real(&[x, 0.0]), x[0]))
+            }
+            (None, None) => Sampler::new(grid, formula).table(),
+        };
         require_finite(&self.entry, values.iter().position(|value| !value.is_finite()), grid)?;
         Ok(if let [value] = values[..] {
             Field::uniform(value)

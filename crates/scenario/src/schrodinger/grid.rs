@@ -1,6 +1,7 @@
 //! `[grid]`: the axes, whose names become the variables of every formula.
 
 use propagant::Error;
+use propagant::control::Cutoff;
 use propagant::formula::Scope;
 use propagant::grid::{Axis, Basis, Grid, Nodes};
 
@@ -37,6 +38,8 @@ pub struct Domain {
     /// Its variables are the axes and then `t`.
     pub scope: Scope,
     pub units: Option<Units>,
+    /// Where the forces of the potential and of the dipoles fade.
+    pub cutoff: Option<Cutoff>,
     /// For each axis, whether the file names its ends, and so means the state to reach them.
     pub has_ends: Vec<bool>,
 }
@@ -64,6 +67,9 @@ impl Domain {
             entry.open_table().is_ok_and(|axis| axis.get("ends").or(axis.get("bloch")).is_some())
         };
         Ok(Self {
+            cutoff: top
+                .open_table("hamiltonian")?
+                .optional("cutoff", |entry| super::absorbers::cutoff(entry, &grid, &scope))?,
             grid: section.optional("refine", |entry| refine(entry, &grid, &scope))?.unwrap_or(grid),
             scope,
             units,

@@ -1,8 +1,10 @@
 //! Kind `schrodinger`: a wave function on a grid.
 
+mod absorbers;
 mod analysis;
 mod canvas;
 mod choice;
+mod controlled;
 mod entries;
 mod equation;
 mod feedback;
@@ -26,7 +28,9 @@ use propagant::limits::Bytes;
 use propagant::schrodinger::{Eigensolver, Hamiltonian, Schrodinger, Splitting, WaveFunction};
 use propagant::{BoxedStepper, Error, Method, Schedule, Span};
 
+pub use self::absorbers::{designed, series_absorber};
 use self::analysis::Analysis;
+pub use self::controlled::Controlled;
 use self::equation::Equation;
 use self::grid::Domain;
 use self::initial::Initial;

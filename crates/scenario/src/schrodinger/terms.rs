@@ -1,9 +1,9 @@
-//! The terms of `[hamiltonian]` that are more than one formula: fields, charges, ready-made absorbers and interactions.
+//! The terms of `[hamiltonian]` that are more than one formula: fields, charges and interactions.
 
 use propagant::Span;
 use propagant::formula::Formula;
 use propagant::grid::{Field, Grid, lattice_coulomb};
-use propagant::schrodinger::{HamiltonianBuilder, Kernel, VectorPotential, absorber};
+use propagant::schrodinger::{HamiltonianBuilder, Kernel, VectorPotential};
 
 use super::fields::Blueprint;
 use super::grid::{self, Domain};
@@ -40,7 +40,6 @@ impl Terms<'_> {
         mut builder: HamiltonianBuilder,
         grid: &Grid,
         span: Span,
-        stiffness: &[f64],
     ) -> Result<HamiltonianBuilder> {
         let (section, scope) = (&self.section, &self.domain.scope);
         if let Some(entry) = section.get("vector_potential") {
@@ -66,9 +65,7 @@ impl Terms<'_> {
                 .collect();
             builder = builder.potential(nucleus.blame(&[], Field::table(grid, values))?);
         }
-        if let Some(entry) = section.get("absorber").filter(|entry| entry.open_table().is_ok()) {
-            builder = builder.absorber(self.absorber(&entry, grid, stiffness)?);
-        }
+
         if let Some(entry) = section.get("hartree") {
             builder = builder.hartree(self.kernel(&entry, grid)?);
         }
@@ -144,32 +141,6 @@ impl Terms<'_> {
             ),
             _ => entry.refuse(error.cause(), error.cure()),
         })
-    }
-
-    fn absorber(&self, entry: &Entry<'_>, grid: &Grid, stiffness: &[f64]) -> Result<Field> {
-        const KINDS: [(&str, &[&str]); 3] = [
-            ("sponge", &["radius", "strength"]),
-            ("quadratic", &["axes", "strength"]),
-            ("transmission-free", &["axes"]),
-        ];
-        let section = entry.open_table()?;
-        let (kind, keys) = section
-            .require("kind", "\"transmission-free\"")?
-            .choose("absorber", KINDS.map(|kind| (kind.0, kind)))?;
-        section.only(&[&["kind", "width"], keys].concat())?;
-        let number = |key: &str| section.require(key, "5")?.real(&self.domain.scope);
-        let named = section.optional("axes", |axes| {
-            axes.one_or_more()?.iter().map(|axis| self.domain.axis(axis.text()?, axis)).collect()
-        })?;
-        let axes: Vec<usize> = named.unwrap_or_else(|| (0..grid.axes().len()).collect());
-        let field = match kind {
-            "sponge" => {
-                absorber::sponge(grid, number("radius")?, number("width")?, number("strength")?)
-            }
-            "quadratic" => absorber::quadratic(grid, &axes, number("width")?, number("strength")?),
-            _ => absorber::transmission_free(grid, &axes, number("width")?, stiffness),
-        };
-        section.blame(&[], field)
     }
 }
 
