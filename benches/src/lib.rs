@@ -22,7 +22,7 @@ pub struct Workload {
     pub script: Option<&'static str>,
     /// The peer or the workload that the target refers to, and how many times faster than it we aim to be.
     pub target: (&'static str, f64),
-    /// `⟨ψ(start)|ψ(end)⟩`, two means over the particles, the infidelity of a guess that has led to the goal, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
+    /// `⟨ψ(start)|ψ(end)⟩`, two means, the infidelity of a guess that has led to the goal, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
     pub checksum: (Complex64, f64),
     scenario: &'static str,
     changes: &'static [&'static str],
@@ -117,6 +117,19 @@ pub const WORKLOADS: &[Workload] = &[
         scenario: include_str!("../workloads/w6.toml"),
         ..CAYLEY
     },
+    PACKET,
+    // Its grid is so tight that the state is good to 3e-5 only.
+    Workload {
+        name: "packet-grid",
+        target: ("packet-grid", 1.0),
+        changes: &[
+            "kind=schrodinger",
+            "basis=",
+            "grid={ x = { min = -0.54, max = 0.94, points = 480 }, y = { min = -0.14, max = 0.72, points = 180 } }",
+            "initial={ psi = 'exp(-((x - 0.8)^2 + y^2)/0.002 + 500*i*y)', normalize = true }",
+        ],
+        ..PACKET
+    },
     CAYLEY,
     Workload {
         name: "cayley-fourier",
@@ -167,6 +180,14 @@ const DIPOLE: Workload = Workload {
     target: ("numba-simd", 0.9),
     checksum: (Complex64::new(0.062211895620, 2.243416949551), 1e-11),
     scenario: include_str!("../workloads/w5.toml"),
+    ..CAYLEY
+};
+
+const PACKET: Workload = Workload {
+    name: "packet",
+    target: ("packet-grid", 20.0),
+    checksum: (Complex64::new(-0.3663338765, 0.2601378694), 1e-6),
+    scenario: include_str!("../workloads/packet.toml"),
     ..CAYLEY
 };
 
@@ -325,7 +346,7 @@ fn checksum(record: &Record) -> Option<Complex64> {
         return result("j_t_initial").and_then(real).map(Complex64::from);
     }
     match [result("autocorrelation"), result("energies"), result("height"), result("overlap")] {
-        [Some(Value::Complex(value)), ..] => return Some(*value),
+        [Some(Value::Complex(value)), _, None, _] => return Some(*value),
         [_, Some(Value::List(levels)), ..] => {
             return levels.iter().map(real).sum::<Option<f64>>().map(Complex64::from);
         }

@@ -92,19 +92,36 @@ pub trait Stepper {
 /// A stepper chosen at run time.
 pub type BoxedStepper<'a, U> = Box<dyn Stepper<State = U> + 'a>;
 
+/// In an `impl Stepper`, hands every call that does not touch the state on to an inner stepper: `delegate_stepper!(self => self.inner);`.
+#[macro_export]
+macro_rules! delegate_stepper {
+    ($this:ident => $inner:expr) => {
+        $crate::delegate_stepper! { $this => $inner;
+            order[&]() -> Option<u32>;
+            work[&]() -> $crate::Work;
+            is_symmetric[&]() -> bool;
+            runs_backwards[&]() -> bool;
+            is_adaptive[&]() -> bool;
+            findings[&]() -> Vec<(&'static str, $crate::record::Value)>;
+            error[&]() -> Option<$crate::Estimate>;
+            step_limit[&mut](span: $crate::Span, step: f64) -> Option<f64>;
+            set_tolerance[&mut](tolerance: f64) -> ();
+            begin[&mut](schedule: &$crate::Schedule) -> $crate::Result<()>;
+            restart[&mut](piece: $crate::Span) -> ();
+        }
+    };
+    ($this:ident => $inner:expr; $($name:ident[$($borrow:tt)*]($($argument:ident: $type:ty),*) -> $answer:ty;)*) => {
+        $(fn $name($($borrow)* $this, $($argument: $type),*) -> $answer {
+            $inner.$name($($argument),*)
+        })*
+    };
+}
+
 impl<T: Stepper + ?Sized> Stepper for Box<T> {
     type State = T::State;
 
     fn step(&mut self, t: f64, h: f64, state: &mut Self::State) -> Result<()> {
         (**self).step(t, h, state)
-    }
-
-    fn order(&self) -> Option<u32> {
-        (**self).order()
-    }
-
-    fn work(&self) -> Work {
-        (**self).work()
     }
 
     fn steps(&mut self, t: f64, h: f64, count: u64, state: &mut Self::State) -> Result<()> {
@@ -115,39 +132,5 @@ impl<T: Stepper + ?Sized> Stepper for Box<T> {
         (**self).advance(t, target, state)
     }
 
-    fn is_symmetric(&self) -> bool {
-        (**self).is_symmetric()
-    }
-
-    fn runs_backwards(&self) -> bool {
-        (**self).runs_backwards()
-    }
-
-    fn step_limit(&mut self, span: Span, step: f64) -> Option<f64> {
-        (**self).step_limit(span, step)
-    }
-
-    fn is_adaptive(&self) -> bool {
-        (**self).is_adaptive()
-    }
-
-    fn set_tolerance(&mut self, tolerance: f64) {
-        (**self).set_tolerance(tolerance);
-    }
-
-    fn begin(&mut self, schedule: &Schedule) -> Result<()> {
-        (**self).begin(schedule)
-    }
-
-    fn findings(&self) -> Vec<(&'static str, Value)> {
-        (**self).findings()
-    }
-
-    fn restart(&mut self, piece: Span) {
-        (**self).restart(piece);
-    }
-
-    fn error(&self) -> Option<Estimate> {
-        (**self).error()
-    }
+    delegate_stepper!(self => **self);
 }

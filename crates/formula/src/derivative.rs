@@ -28,6 +28,30 @@ impl Formula {
         }
         Self::from_roots(&graph.nodes, roots.map(|root| slopes[root]), self.arity())
     }
+
+    /// Its total degree in the first `count` variables, if its form is that of a polynomial in them. Terms that cancel are counted.
+    pub fn degree(&self, count: usize) -> Option<u32> {
+        let mut degrees: Vec<Option<u32>> = Vec::new();
+        for &node in self.nodes() {
+            let both = |a: Id, b: Id| degrees[a].zip(degrees[b]);
+            degrees.push(match node {
+                Node::Variable(index) => Some((index < count).into()),
+                _ if node.operands().all(|operand| degrees[operand] == Some(0)) => Some(0),
+                Node::Unary(Unary::Neg, a) => degrees[a],
+                Node::Unary(Unary::Powi(n @ 0..), a) => {
+                    degrees[a].and_then(|own| own.checked_mul(n as u32))
+                }
+                Node::Binary(Binary::Add | Binary::Sub, a, b) => both(a, b).map(|(a, b)| a.max(b)),
+                Node::Binary(Binary::Mul, a, b) => both(a, b).and_then(|(a, b)| a.checked_add(b)),
+                Node::Binary(Binary::Div, a, b) if degrees[b] == Some(0) => degrees[a],
+                Node::Select(condition, a, b) if degrees[condition] == Some(0) => {
+                    both(a, b).map(|(a, b)| a.max(b))
+                }
+                _ => None,
+            });
+        }
+        Some(degrees[self.roots()[0]]?.max(degrees[self.roots()[1]]?))
+    }
 }
 
 impl Sub for &Formula {

@@ -28,6 +28,7 @@ pub mod lindblad;
 mod lobpcg;
 mod matrix;
 mod newton;
+mod orthogonal;
 mod packed;
 mod phi;
 mod quadrature;
@@ -47,6 +48,7 @@ pub use lobpcg::{
 };
 pub use matrix::Matrix;
 pub use newton::{Newton, Nonlinear};
+pub use orthogonal::Orthogonal;
 pub use phi::{phi, scaled_phi};
 pub use quadrature::{gauss_legendre, legendre};
 #[cfg(feature = "lu")]

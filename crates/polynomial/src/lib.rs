@@ -46,6 +46,7 @@ pub static INTEGRATORS: &[Integrator] = &[
     exponential::NEWTON_RESTARTED,
     exponential::LANCZOS,
     exponential::ARNOLDI,
+    exponential::EXPM,
     semi_global::PHI,
     semi_global::INHOMOGENEOUS,
     semi_global::TIME_ORDERING,

@@ -39,6 +39,8 @@ pub use propagant_polynomial as polynomial;
 pub use propagant_schrodinger as schrodinger;
 #[cfg(feature = "stepping")]
 pub use propagant_stepping as stepping;
+#[cfg(feature = "wavepacket")]
+pub use propagant_wavepacket as wavepacket;
 
 /// The names that most programs need.
 pub mod prelude {

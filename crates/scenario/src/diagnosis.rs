@@ -2,13 +2,19 @@
 
 use propagant::particles::Ensemble;
 use propagant::record::Record;
+use propagant::wavepacket::Packet;
 use propagant::{Complex64, Diagnostics, Result, State, Stepper, Vector};
 
 pub trait Diagnosed: State {
     fn diagnose(
-        diagnostics: Diagnostics<'_, '_, impl Stepper<State = Self>>,
+        mut diagnostics: Diagnostics<'_, '_, impl Stepper<State = Self>>,
         record: &mut Record,
-    ) -> Result<()>;
+    ) -> Result<()> {
+        record.add_findings(vec![("halving_distance", diagnostics.halving_distance()?.into())]);
+        diagnostics
+            .return_distance()
+            .map(|distance| record.add_findings(vec![("return_distance", distance.into())]))
+    }
 }
 
 impl Diagnosed for Vector<Complex64> {
@@ -27,14 +33,6 @@ impl Diagnosed for Vector<Complex64> {
     }
 }
 
-impl Diagnosed for Ensemble {
-    fn diagnose(
-        mut diagnostics: Diagnostics<'_, '_, impl Stepper<State = Self>>,
-        record: &mut Record,
-    ) -> Result<()> {
-        record.add_findings(vec![("halving_distance", diagnostics.halving_distance()?.into())]);
-        diagnostics
-            .return_distance()
-            .map(|distance| record.add_findings(vec![("return_distance", distance.into())]))
-    }
-}
+impl Diagnosed for Ensemble {}
+
+impl Diagnosed for Packet {}

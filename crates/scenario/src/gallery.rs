@@ -43,7 +43,10 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "cnot",
     "tripling",
     "hcl",
-    "harmonic"
+    "harmonic",
+    "morse-packet",
+    "coupled-well",
+    "flat-gaussians"
 ];
 
 /// The name and the title of each example.

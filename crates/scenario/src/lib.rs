@@ -26,6 +26,7 @@ mod diagnosis;
 mod evolution;
 mod failure;
 pub mod gallery;
+mod interpolate;
 mod matrix;
 mod maxwell;
 mod particles;
@@ -37,6 +38,7 @@ mod schrodinger;
 mod series;
 mod sets;
 mod study;
+mod wavepacket;
 
 pub use compare::{Comparison, Contender};
 pub use failure::Failure;

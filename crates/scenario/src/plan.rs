@@ -45,6 +45,13 @@ pub struct Interim<'a> {
     pub record: &'a dyn Fn() -> Record,
 }
 
+fn no_study() -> Failure {
+    Failure::refusal(
+        "this scenario has no time step to study",
+        "run it; for a problem of control there is also `propagant gradient`",
+    )
+}
+
 /// What each kind of scenario can do.
 pub(crate) trait Job {
     fn outline(&self) -> Result<Outline>;
@@ -68,15 +75,19 @@ pub(crate) trait Job {
     }
 
     /// Runs with the step halved again and again.
-    fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study>;
+    fn converge(&self, _levels: usize, _monitor: Monitor<'_>) -> Result<Study> {
+        Err(no_study())
+    }
 
     /// Runs every method that fits to each tolerance, for at most `patience` each time.
     fn compare(
         &self,
-        tolerances: &[f64],
-        patience: Option<Duration>,
-        monitor: Monitor<'_>,
-    ) -> Result<Comparison>;
+        _tolerances: &[f64],
+        _patience: Option<Duration>,
+        _monitor: Monitor<'_>,
+    ) -> Result<Comparison> {
+        Err(no_study())
+    }
 
     /// The grid, if the first array of a run is a wave function on it.
     fn grid(&self) -> Option<&propagant::grid::Grid> {
@@ -89,7 +100,9 @@ pub(crate) trait Job {
     }
 
     /// The keys that set the resolution in space, with their values.
-    fn resolution(&self) -> Vec<(String, usize)>;
+    fn resolution(&self) -> Vec<(String, usize)> {
+        Vec::new()
+    }
 }
 
 /// A checked scenario, with its problem set up.

@@ -8,6 +8,8 @@ use propagant::particles::Pusher;
 use propagant::polynomial::Piecewise;
 use propagant::schrodinger::{Eigensolver, Splitting};
 use propagant::stepping::RungeKutta;
+use propagant::wavepacket::Propagation;
+use propagant::wavepacket::interpolation::Interpolator;
 use propagant::{Complex64, Integrator, Registry, Settings, maxwell, polynomial, stepping};
 
 /// How a registered method is built.
@@ -30,6 +32,10 @@ pub enum Recipe {
     Particles(Box<Pusher>),
     /// An optimiser of fields, or else a part of a problem of control.
     Control(Option<Optimiser>),
+    /// For a wave function without a grid.
+    Wavepacket(Box<Propagation>),
+    /// For scattered data.
+    Interpolation(Box<Interpolator>),
 }
 
 impl Recipe {
@@ -44,6 +50,8 @@ impl Recipe {
             Self::Maxwell(_) => "maxwell",
             Self::Particles(_) => "particles",
             Self::Control(_) => "control",
+            Self::Wavepacket(_) => "wavepacket",
+            Self::Interpolation(_) => "interpolate",
         }
     }
 
@@ -54,6 +62,8 @@ impl Recipe {
             Self::Particles(pusher) => pusher.settings(),
             Self::Control(Some(Optimiser::RELAXATION)) => &["iterations", "mixing"],
             Self::Control(Some(_)) => &["iterations"],
+            Self::Wavepacket(propagation) => propagation.settings(),
+            Self::Interpolation(own) if **own != Interpolator::DIRECT => &["cutoff", "t", "gamma"],
             Self::Splitting(Splitting::REAL_SPACE) => &["order"],
             Self::Eigensolver(solver) if solver.relaxes() => {
                 &["step", "steps", "iterations", "doublings"]
@@ -130,6 +140,8 @@ pub fn registry() -> &'static Registry<Recipe> {
                     .map(|optimiser| (optimiser.method(), Recipe::Control(Some(optimiser)))),
             )
             .chain(control::PARTS.map(|part| (part, Recipe::Control(None))))
+            .chain(Propagation::ALL.map(|own| (own.method(), Recipe::Wavepacket(own.into()))))
+            .chain(Interpolator::ALL.map(|own| (own.method(), Recipe::Interpolation(own.into()))))
             .chain(compositions)
             .collect()
     });

@@ -10,7 +10,7 @@ use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TomlError, Value};
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
 use crate::read::{Entry, Section, text};
-use crate::{control, matrix, maxwell, particles, schrodinger};
+use crate::{control, interpolate, matrix, maxwell, particles, schrodinger, wavepacket};
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
 pub const FORMAT: i64 = 1;
@@ -30,6 +30,8 @@ const KINDS: &[Kind] = &[
     ("maxwell", maxwell::TABLES, maxwell::read),
     ("particles", particles::TABLES, particles::read),
     ("control", control::TABLES, control::read),
+    ("wavepacket", wavepacket::TABLES, wavepacket::read),
+    ("interpolate", interpolate::TABLES, interpolate::read),
 ];
 
 /// The text of a scenario, not yet checked.

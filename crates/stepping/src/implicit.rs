@@ -26,6 +26,7 @@ pub(crate) const IMPLICIT_MIDPOINT: Integrator =
 
 pub(crate) const CRANK_NICOLSON: Integrator = Integrator::new(
     Method::new("crank-nicolson", "the implicit midpoint rule for a linear equation")
+        .aliases(&["pade2"])
         .order(2)
         .keeps(MIDPOINT.keeps)
         .needs(&[Need::Linear])

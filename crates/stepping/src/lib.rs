@@ -29,17 +29,21 @@ mod frame;
 mod history;
 mod implicit;
 mod limits;
+mod pade;
 mod runge_kutta;
 mod stability;
 mod tableaux;
+mod tao;
 mod velocity;
 
 pub use differencing::Differencing;
 pub use dyson::Dyson;
 pub use implicit::{AdamsMoulton, Implicit};
 pub use limits::{Adiabatic, Sudden};
+pub use pade::Pade;
 use propagant_core::Integrator;
 pub use runge_kutta::RungeKutta;
+pub use tao::Tao;
 pub use velocity::Leapfrog;
 
 /// The methods of this crate.
@@ -70,6 +74,10 @@ pub static INTEGRATORS: &[Integrator] = &[
     implicit::TRAPEZOIDAL,
     implicit::CRANK_NICOLSON,
     implicit::ADAMS_MOULTON,
+    pade::PADE4,
+    pade::PADE_2M,
+    tao::TAO2,
+    tao::TAO4,
     dyson::DYSON,
     limits::ADIABATIC,
     limits::SUDDEN,

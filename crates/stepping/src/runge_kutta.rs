@@ -18,6 +18,7 @@ const STABLE: f64 = 5.8;
 
 pub(crate) const ROTATING: Method =
     Method::new("dop853-rotating", "the same in the frame that turns with the static diagonal")
+        .aliases(&["interaction-picture"])
         .order(8)
         .source("Lawson (1967)");
 

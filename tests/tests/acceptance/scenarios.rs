@@ -59,7 +59,8 @@ fn every_scenario_file_meets_its_expectations() {
     }
 }
 
-const LONG: [&str; 8] = [
+const LONG: [&str; 9] = [
+    "coupled-well",
     "pyrazine",
     "aharonov-bohm",
     "hydrogen",
@@ -93,7 +94,8 @@ fn run_examples(long: bool) {
         // On a Yee grid the error of the grid dominates, and that of the step is not estimated unasked.
         assert!(
             !title.is_empty()
-                && (record.outcome.error_estimate.is_some() || record.kind == "maxwell")
+                && (record.outcome.error_estimate.is_some()
+                    || ["maxwell", "interpolate"].contains(&&*record.kind))
         );
         assert!(propagant_report::page(&record).contains("<svg"), "{name}");
     }
@@ -118,6 +120,8 @@ fn the_manual_names_every_method() {
     let page = concat!(
         include_str!("../../../docs/methods.md"),
         include_str!("../../../docs/control.md"),
+        include_str!("../../../docs/wavepackets.md"),
+        include_str!("../../../docs/interpolation.md"),
         include_str!("../../../docs/eigenstates.md"),
         include_str!("../../../docs/particle-methods.md"),
         include_str!("../../../docs/maxwell-methods.md")

@@ -4,6 +4,7 @@ mod cavity;
 mod ladder;
 mod levels;
 mod orbit;
+mod packets;
 mod regimes;
 mod ring;
 mod spin;
@@ -117,6 +118,8 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
         Recipe::Eigensolver(solver) => levels::verify(solver)?,
         Recipe::Control(Some(optimiser)) => steering::optimiser(*optimiser)?,
         Recipe::Control(None) => steering::part(method.id)?,
+        Recipe::Wavepacket(propagation) => packets::propagation(propagation)?,
+        Recipe::Interpolation(interpolator) => packets::interpolator(interpolator)?,
         Recipe::Stepping(integrator) if method.needs.contains(&Need::Regime) => {
             regimes::verify(integrator)?
         }

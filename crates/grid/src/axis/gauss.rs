@@ -1,100 +1,36 @@
-//! Orthonormal functions and their Gauss rules, from diagonalising `x` (Harris, Engerholm and Gwinn 1965).
-
-use std::f64::consts::{FRAC_1_SQRT_2, PI};
+//! The kinetic matrices of axes with Gauss's nodes.
 
 use nalgebra::DMatrix;
+pub use propagant_linalg::Orthogonal as Family;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
-    Hermite,
-    Legendre,
-    Laguerre,
+/// The orthogonal matrix with a row for each function and a column for each of `roots`.
+fn transform(family: Family, roots: &[f64]) -> DMatrix<f64> {
+    let values = roots.iter().flat_map(|&x| family.functions(x).take(roots.len()));
+    let mut matrix = DMatrix::from_iterator(roots.len(), roots.len(), values);
+    matrix.column_iter_mut().for_each(|mut column| column /= column.norm());
+    matrix
 }
 
-impl Family {
-    /// `⟨k|x|k⟩` and `⟨k|x|k - 1⟩`.
-    fn position(self, k: usize) -> (f64, f64) {
-        let k = k as f64;
-        match self {
-            Self::Hermite => (0.0, (k / 2.0).sqrt()),
-            Self::Legendre => (0.0, k / (4.0 * k * k - 1.0).abs().sqrt()),
-            Self::Laguerre => (2.0 * k + 1.0, k),
+/// The symmetric matrix of `-d²/dx²`, or of `L²`, on `roots`.
+pub fn curvature(family: Family, roots: &[f64]) -> DMatrix<f64> {
+    let count = roots.len();
+    let entry = |i: usize, j: usize| match (family, i.abs_diff(j), i.max(j) as f64) {
+        (Family::Hermite, 0, k) => k + 0.5,
+        (Family::Hermite, 2, k) => -(k * (k - 1.0)).sqrt() / 2.0,
+        (Family::Legendre, 0, l) => l * (l + 1.0),
+        (Family::Laguerre, 0, _) => {
+            (4.0 + (4 * count + 2) as f64 * roots[i] - roots[i].powi(2)) / (12.0 * roots[i].powi(2))
         }
-    }
-
-    /// The values at `x` of the functions of degree 0, 1, …, each with a positive leading coefficient.
-    pub fn functions(self, x: f64) -> impl Iterator<Item = f64> {
-        // The envelope is kept as a logarithm, since it underflows where the polynomials overflow.
-        let (first, envelope) = match self {
-            Self::Hermite => (PI.powf(-0.25), -x * x / 2.0),
-            Self::Legendre => (FRAC_1_SQRT_2, 0.0),
-            Self::Laguerre => (1.0, -x / 2.0),
-        };
-        (0..).scan((0.0, first, envelope), move |(before, now, envelope), k| {
-            let (value, (centre, link)) = (*now * envelope.exp(), self.position(k));
-            let next = ((x - centre) * *now - link * *before) / self.position(k + 1).1;
-            let size = if next.abs() > 1e20 { next.abs() } else { 1.0 };
-            (*before, *now, *envelope) = (*now / size, next / size, *envelope + size.ln());
-            Some(value)
-        })
-    }
-
-    /// The nodes in rising order, each with its weight in a plain integral.
-    pub fn rule(self, count: usize) -> Vec<(f64, f64)> {
-        // The eigenvalues below x are the negative pivots of the tridiagonal matrix less x.
-        let below = |x: f64| {
-            let pivots = (0..count).scan(1.0, |pivot, k| {
-                let (centre, link) = self.position(k);
-                *pivot = centre - x - link * link / *pivot;
-                Some(*pivot)
-            });
-            pivots.filter(|&pivot| pivot < 0.0).count()
-        };
-        let node = |index: usize| {
-            let reach = 4.0 * count as f64 + 2.0;
-            let halve = |(low, high): (f64, f64), _| {
-                if below(low.midpoint(high)) > index {
-                    (low, low.midpoint(high))
-                } else {
-                    (low.midpoint(high), high)
-                }
-            };
-            let x = (0..80).fold((-reach, 1.1 * reach), halve).0;
-            (x, 1.0 / self.functions(x).take(count).map(|value| value * value).sum::<f64>())
-        };
-        (0..count).map(node).collect()
-    }
-
-    /// The orthogonal matrix with a row for each function and a column for each of `roots`.
-    pub fn transform(self, roots: &[f64]) -> DMatrix<f64> {
-        let values = roots.iter().flat_map(|&x| self.functions(x).take(roots.len()));
-        let mut matrix = DMatrix::from_iterator(roots.len(), roots.len(), values);
-        matrix.column_iter_mut().for_each(|mut column| column /= column.norm());
-        matrix
-    }
-
-    /// The symmetric matrix of `-d²/dx²`, or of `L²`, on `roots`.
-    pub fn curvature(self, roots: &[f64]) -> DMatrix<f64> {
-        let count = roots.len();
-        let entry = |i: usize, j: usize| match (self, i.abs_diff(j), i.max(j) as f64) {
-            (Self::Hermite, 0, k) => k + 0.5,
-            (Self::Hermite, 2, k) => -(k * (k - 1.0)).sqrt() / 2.0,
-            (Self::Legendre, 0, l) => l * (l + 1.0),
-            (Self::Laguerre, 0, _) => {
-                (4.0 + (4 * count + 2) as f64 * roots[i] - roots[i].powi(2))
-                    / (12.0 * roots[i].powi(2))
-            }
-            (Self::Laguerre, apart, _) => {
-                (-1f64).powi(apart as i32) * (roots[i] + roots[j])
-                    / ((roots[i] * roots[j]).sqrt() * (roots[i] - roots[j]).powi(2))
-            }
-            _ => 0.0,
-        };
-        let matrix = DMatrix::from_fn(count, count, entry);
-        if self == Self::Laguerre {
-            return matrix;
+        (Family::Laguerre, apart, _) => {
+            (-1f64).powi(apart as i32) * (roots[i] + roots[j])
+                / ((roots[i] * roots[j]).sqrt() * (roots[i] - roots[j]).powi(2))
         }
-        let transform = self.transform(roots);
-        transform.transpose() * matrix * transform
+        _ => 0.0,
+    };
+    let matrix = DMatrix::from_fn(count, count, entry);
+    if family == Family::Laguerre {
+        return matrix;
     }
+    let transform = transform(family, roots);
+    transform.transpose() * matrix * transform
 }

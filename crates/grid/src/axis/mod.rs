@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use propagant_core::{Error, Result};
 
-pub(crate) use self::gauss::Family;
+pub(crate) use self::gauss::{Family, curvature};
 
 /// An axis whose kinetic energy is a full matrix has at most this many points.
 pub(crate) const MOST_DENSE: usize = 2048;

@@ -261,7 +261,7 @@ fn curvature(axis: &Axis) -> Result<DMatrix<f64>> {
     }
     if let Some((family, origin, scale)) = axis.gauss() {
         let roots: Vec<f64> = axis.nodes().iter().map(|x| (x - origin) / scale).collect();
-        let mut matrix = family.curvature(&roots);
+        let mut matrix = crate::axis::curvature(family, &roots);
         if axis.basis() == Basis::Laguerre {
             roots
                 .iter()

@@ -68,6 +68,15 @@ pub(crate) const ARNOLDI: Integrator = Integrator::new(
 )
 .vectors(31);
 
+pub(crate) const EXPM: Integrator = Integrator::new(
+    Method::new("expm", "the exponential, by whichever expansion suits the operator")
+        .needs(ANY_SPECTRUM)
+        .source("Moler and Van Loan (2003)"),
+    &[],
+    |_| Ok(Box::new(Exponential::automatic())),
+)
+.vectors(41);
+
 /// What is asked of an [`Engine`].
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
@@ -196,7 +205,7 @@ impl<S: Scalar> Exponential<S> {
     }
 
     /// Settles the kind for this operator, and allocates.
-    pub(crate) fn prepare(&mut self, operator: &dyn Operator<S>) -> Result<()> {
+    pub fn prepare(&mut self, operator: &dyn Operator<S>) -> Result<()> {
         let (space, on_a_line) = (operator.space(), operator.structure() != Structure::General);
         let size = space.total_dimension();
         if self.kind == Kind::Automatic {
@@ -230,8 +239,8 @@ impl<S: Scalar> Exponential<S> {
         Ok(())
     }
 
-    /// `v ← exp(hA)v` to rounding, for an operator that may have changed since the last call.
-    pub(crate) fn apply(
+    /// `v ← exp(hA)v` to rounding, for an operator that may have changed since it was [prepared](Self::prepare). A failure names this `time`.
+    pub fn apply(
         &mut self,
         operator: &mut dyn Operator<S>,
         time: f64,

@@ -1,6 +1,6 @@
 //! `[absorber]`: the design of an absorbing potential, or the test of a given one.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use propagant::Error;
 use propagant::control::{Absorber, Design};
@@ -8,12 +8,11 @@ use propagant::formula::Scope;
 use propagant::limits::Bytes;
 use propagant::record::{Array, Chart, Entries, Figure, Record, Value};
 
-use super::no_study;
 use crate::failure::Result;
 use crate::plan::{Job, Monitor};
 use crate::read::{Section, parameters};
 use crate::schrodinger::{designed, series_absorber};
-use crate::{Comparison, Outline, Scenario, Study};
+use crate::{Outline, Scenario};
 
 const ID: &str = "absorber-design";
 
@@ -132,22 +131,5 @@ impl Job for Designer {
         ];
         record.figures = charts.map(Figure::Chart).into();
         Ok(record)
-    }
-
-    fn converge(&self, _levels: usize, _monitor: Monitor<'_>) -> Result<Study> {
-        Err(no_study())
-    }
-
-    fn compare(
-        &self,
-        _tolerances: &[f64],
-        _patience: Option<Duration>,
-        _monitor: Monitor<'_>,
-    ) -> Result<Comparison> {
-        Err(no_study())
-    }
-
-    fn resolution(&self) -> Vec<(String, usize)> {
-        Vec::new()
     }
 }

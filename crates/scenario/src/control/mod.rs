@@ -9,7 +9,6 @@ mod pulses;
 mod stage;
 
 use std::ops::{ControlFlow, Range};
-use std::time::Duration;
 
 use propagant::control::{GradientCheck, Objective, Optimum, Problem, Stop};
 use propagant::record::Record;
@@ -22,7 +21,7 @@ pub use self::stage::VARIABLES;
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Monitor};
 use crate::read::Section;
-use crate::{Comparison, Interim, Outline, Scenario, Study};
+use crate::{Interim, Outline, Scenario};
 
 pub const TABLES: &[&str] = &[
     "grid",
@@ -148,14 +147,6 @@ impl Control {
     }
 }
 
-/// What the studies of time steps say to a problem of control.
-fn no_study() -> Failure {
-    Failure::refusal(
-        "an optimisation has no time step to study",
-        "check its gradient with `propagant gradient`, or study a plain run with its field",
-    )
-}
-
 impl Job for Control {
     fn outline(&self) -> Result<Outline> {
         let (mesh, pulses) = (self.problem.mesh(), self.problem.pulses());
@@ -221,22 +212,5 @@ impl Job for Control {
 
     fn check_gradient(&self) -> Result<Vec<GradientCheck>> {
         self.problem.check_gradient(&self.problem.guess()).map_err(|error| self.blame(error))
-    }
-
-    fn converge(&self, _levels: usize, _monitor: Monitor<'_>) -> Result<Study> {
-        Err(no_study())
-    }
-
-    fn compare(
-        &self,
-        _tolerances: &[f64],
-        _patience: Option<Duration>,
-        _monitor: Monitor<'_>,
-    ) -> Result<Comparison> {
-        Err(no_study())
-    }
-
-    fn resolution(&self) -> Vec<(String, usize)> {
-        Vec::new()
     }
 }

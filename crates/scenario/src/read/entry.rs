@@ -129,10 +129,10 @@ impl<'a> Entry<'a> {
     }
 
     /// What its text stands for among the `choices`.
-    pub fn choose<T>(
+    pub fn choose<'n, T>(
         &self,
         what: &str,
-        choices: impl IntoIterator<Item = (&'static str, T)> + Clone,
+        choices: impl IntoIterator<Item = (&'n str, T)> + Clone,
     ) -> Result<T> {
         let name = self.text()?;
         let found =

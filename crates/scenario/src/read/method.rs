@@ -130,7 +130,8 @@ impl Request {
 /// Text is a formula if it reads as one, and else a word.
 pub fn setting(entry: &Entry<'_>, scope: &Scope) -> Result<Setting> {
     let is_word = |text: &&str| {
-        text.chars().all(|c| c.is_ascii_lowercase() || c == '-') && entry.formula(scope).is_err()
+        text.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-')
+            && entry.formula(scope).is_err()
     };
     match (entry.flag(), entry.text().ok().filter(is_word)) {
         (Ok(flag), _) => Ok(Setting::Flag(flag)),

@@ -1,6 +1,7 @@
 //! Readers for the parts that all kinds of scenario share.
 
 pub mod arrays;
+pub mod dense;
 mod entry;
 mod market;
 pub mod method;

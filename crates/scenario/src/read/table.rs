@@ -16,7 +16,12 @@ pub struct Table {
 impl Table {
     /// `cure` says what a file without numbers should hold.
     pub fn read(path: &Path, cure: &str) -> Result<Self> {
-        Self::parse(path, &text::read(path, None)?).ok_or_else(|| {
+        Self::read_columns(path, 2, cure)
+    }
+
+    /// The same for a table with at `least` so many columns.
+    pub fn read_columns(path: &Path, least: usize, cure: &str) -> Result<Self> {
+        Self::parse(path, &text::read(path, None)?, least).ok_or_else(|| {
             Failure::refusal(
                 format!("cannot read {}: it has no row of numbers", path.display()),
                 cure,
@@ -55,7 +60,7 @@ impl Table {
 
     /// Finds the separator from the last row. Above the first row of numbers, the last line is the
     /// header and any others are a title.
-    fn parse(path: &Path, text: &str) -> Option<Self> {
+    fn parse(path: &Path, text: &str, least: usize) -> Option<Self> {
         let is_empty = |line: &str| {
             line.trim_matches(|c: char| c.is_whitespace() || ",;|\"".contains(c)).is_empty()
         };
@@ -87,11 +92,13 @@ impl Table {
             while cells.pop_if(|cell| cell.is_empty()).is_some() {}
             cells
         };
+        // Above several columns, a lone number is a title.
+        let least = least.max(cells(last).len().min(2));
         let mut table =
             Self { path: path.into(), header: Vec::new(), rows: Vec::new(), decimal_comma: false };
         for (line_number, line) in lines() {
             let row = cells(line.trim_start_matches('#').trim_start());
-            let numeric = row.len() > 1 && row.iter().any(|cell| number(cell, true).is_some());
+            let numeric = row.len() >= least && row.iter().any(|cell| number(cell, true).is_some());
             if !line.starts_with('#') && (numeric || !table.rows.is_empty()) {
                 table.rows.push((line_number, row));
             } else if table.rows.is_empty() {

@@ -30,10 +30,12 @@ use propagant::{BoxedStepper, Error, Method, Schedule, Span};
 
 pub use self::absorbers::{designed, series_absorber};
 use self::analysis::Analysis;
+pub use self::analysis::add_spectrum;
 pub use self::controlled::Controlled;
 use self::equation::Equation;
-use self::grid::Domain;
+pub use self::grid::Domain;
 use self::initial::Initial;
+pub use self::initial::Shape;
 use self::recorder::{Observables, RESULTS, WaveRecorder};
 use self::sampler::Sampler;
 pub use self::units::ELECTRONVOLT;

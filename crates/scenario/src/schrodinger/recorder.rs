@@ -165,7 +165,11 @@ impl Recorder<WaveFunction> for WaveRecorder<'_> {
         let has_field = self.log.as_ref().is_some_and(|log| log.finish(record));
         let analyse = |t| {
             self.analyst.close(t, &state, record).and_then(|()| {
-                if has_field { self.analyst.spectrum("field", record) } else { Ok(()) }
+                if has_field {
+                    super::add_spectrum("field", self.wave.hamiltonian.hbar(), record)
+                } else {
+                    Ok(())
+                }
             })
         };
         if let Some(Err(error)) = end.map(analyse) {

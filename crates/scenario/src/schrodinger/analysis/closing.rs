@@ -115,66 +115,10 @@ impl Analyst<'_> {
                 lifetime => record.results.push(("lifetime".into(), lifetime.into())),
             }
         }
-        analysis.spectra.iter().try_for_each(|name| self.spectrum(name, record))
-    }
-
-    /// That of the series called `name`.
-    pub fn spectrum(&self, name: &str, record: &mut Record) -> Result<()> {
-        let (hbar, first) =
-            (self.hamiltonian.hbar(), |name| column(record, name).map_or(0.0, |values| values[0]));
-        let (values, centre): (Vec<Complex64>, _) = match (
-            column(record, name),
-            column(record, &format!("{name}.re")).zip(column(record, &format!("{name}.im"))),
-        ) {
-            (Some(values), _) => {
-                let mean = values.iter().sum::<f64>() / values.len() as f64;
-                (values.iter().map(|value| (value - mean).into()).collect(), None)
-            }
-            (None, parts) => {
-                let values = parts
-                    .into_iter()
-                    .flat_map(|(re, im)| re.iter().zip(im))
-                    .map(|(&re, &im)| Complex64::new(re, im))
-                    .collect();
-                (
-                    values,
-                    Some(if name == "autocorrelation" {
-                        first("energy") / first("norm2") / hbar
-                    } else {
-                        0.0
-                    }),
-                )
-            }
-        };
-        let mut curve = spectrum(
-            &values,
-            (record.times[values.len() - 1] - record.times[0]) / (values.len() - 1) as f64,
-            centre.unwrap_or(0.0),
-        )?;
-        let (length, top) = (curve.values.len(), curve.values.iter().copied().fold(0.0, f64::max));
-        if curve.values[..length / 20]
+        analysis
+            .spectra
             .iter()
-            .chain(&curve.values[length - length / 20..])
-            .any(|&value| value > LEAST_PEAK * top)
-        {
-            record.warnings.push(format!("the spectrum of `{name}` reaches the highest frequency that the outputs can tell, and may be folded; ask for more `samples`"));
-        }
-        // A real record has each line twice.
-        if centre.is_none() {
-            curve.places.drain(..length / 2);
-            curve.values = curve.values[length / 2..].iter().map(|value| 2.0 * value).collect();
-        }
-        curve.places.iter_mut().for_each(|place| *place *= hbar);
-        curve.resolution *= hbar;
-        list_peaks(record, name, &curve);
-        draw(
-            record,
-            &format!("spectrum-{name}"),
-            Chart::new(format!("Spectrum of {name}"), "ħω"),
-            &curve,
-            1e-3,
-        );
-        Ok(())
+            .try_for_each(|name| add_spectrum(name, self.hamiltonian.hbar(), record))
     }
 
     fn wigner(&self, axis: usize, state: &WaveFunction, record: &mut Record) -> Result<()> {
@@ -217,6 +161,64 @@ impl Analyst<'_> {
         ]);
         Ok(())
     }
+}
+
+/// Adds the spectrum of the series called `name`.
+pub fn add_spectrum(name: &str, hbar: f64, record: &mut Record) -> Result<()> {
+    let first = |name| column(record, name).map_or(0.0, |values| values[0]);
+    let (values, centre): (Vec<Complex64>, _) = match (
+        column(record, name),
+        column(record, &format!("{name}.re")).zip(column(record, &format!("{name}.im"))),
+    ) {
+        (Some(values), _) => {
+            let mean = values.iter().sum::<f64>() / values.len() as f64;
+            (values.iter().map(|value| (value - mean).into()).collect(), None)
+        }
+        (None, parts) => {
+            let values = parts
+                .into_iter()
+                .flat_map(|(re, im)| re.iter().zip(im))
+                .map(|(&re, &im)| Complex64::new(re, im))
+                .collect();
+            (
+                values,
+                Some(if name == "autocorrelation" {
+                    first("energy") / first("norm2") / hbar
+                } else {
+                    0.0
+                }),
+            )
+        }
+    };
+    let mut curve = spectrum(
+        &values,
+        (record.times[values.len() - 1] - record.times[0]) / (values.len() - 1) as f64,
+        centre.unwrap_or(0.0),
+    )?;
+    let (length, top) = (curve.values.len(), curve.values.iter().copied().fold(0.0, f64::max));
+    if curve.values[..length / 20]
+        .iter()
+        .chain(&curve.values[length - length / 20..])
+        .any(|&value| value > LEAST_PEAK * top)
+    {
+        record.warnings.push(format!("the spectrum of `{name}` reaches the highest frequency that the outputs can tell, and may be folded; ask for more `samples`"));
+    }
+    // A real record has each line twice.
+    if centre.is_none() {
+        curve.places.drain(..length / 2);
+        curve.values = curve.values[length / 2..].iter().map(|value| 2.0 * value).collect();
+    }
+    curve.places.iter_mut().for_each(|place| *place *= hbar);
+    curve.resolution *= hbar;
+    list_peaks(record, name, &curve);
+    draw(
+        record,
+        &format!("spectrum-{name}"),
+        Chart::new(format!("Spectrum of {name}"), "ħω"),
+        &curve,
+        1e-3,
+    );
+    Ok(())
 }
 
 fn column<'a>(record: &'a Record, name: &str) -> Option<&'a [f64]> {

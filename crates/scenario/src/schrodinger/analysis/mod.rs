@@ -1,6 +1,7 @@
 //! `[analysis]`: what is read from the run beyond its standard observables.
 
 mod closing;
+pub use closing::add_spectrum;
 mod running;
 
 use propagant::Span;
