@@ -205,6 +205,27 @@ fn files_give_several_functions_whose_gradients_are_those_of_differences() {
 }
 
 #[test]
+fn no_spoilt_row_of_a_file_is_passed_over() {
+    let (folder, text) =
+        (tempfile::tempdir().unwrap(), scenario(&[vec![0.0], vec![1.0]], "x", "1"));
+    let path = folder.path().join("table.csv");
+    for (key, content, words) in [
+        ("data", "x,f\n#DIV/0!,1\n1,2\n3,4", "line 2"),
+        ("data", "f,y,x\n1,2,3\n4,5,6", "must come first"),
+        ("evaluate.points", "x\nn/a\n0.5", "line 2"),
+        ("evaluate.points", "NaN\n0.5", "line 1"),
+    ] {
+        std::fs::write(&path, content).unwrap();
+        assert_refused(
+            &text,
+            &[&format!("{key}={{ file = '{}' }}", path.display())],
+            words,
+            "file",
+        );
+    }
+}
+
+#[test]
 fn faulty_data_and_settings_are_refused_at_their_line() {
     let text = scenario(&square(3), WAVY, "0.1");
     for (change, words, quoted) in [

@@ -163,8 +163,15 @@ fn wp5_a_fixed_basis_converges_once_it_holds_the_packet() {
 fn wp6_one_more_node_is_as_good_as_galerkins_method() {
     let parameters = "parameters={ hbar = 0.001, start = 0.1 }";
     let exact = on_grid(PENDULUM, &[parameters], GAUSSIAN);
-    for (method, nodes, expected) in [("gauss-hermite-collocation", "", 4.76e-4), ("gauss-hermite-galerkin", "", 4.77e-4), ("hermite-collocation", "22", 4.76e-4)] {
-        let record = run(PENDULUM, &[parameters, &format!("method.name={method}"), &format!("basis.nodes={nodes}")]);
+    for (method, nodes, expected) in [
+        ("gauss-hermite-collocation", "", 4.76e-4),
+        ("gauss-hermite-galerkin", "", 4.77e-4),
+        ("hermite-collocation", "22", 4.76e-4),
+    ] {
+        let record = run(
+            PENDULUM,
+            &[parameters, &format!("method.name={method}"), &format!("basis.nodes={nodes}")],
+        );
         assert_near(errors(&record, &exact)[0], expected, 0.003);
         assert_result(&record, "norm2", &column(&record, "norm2")[..1], 1e-12);
     }

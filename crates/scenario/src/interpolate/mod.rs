@@ -48,7 +48,19 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let scope = scope_of(0)?;
     let (nodes, values) = match (data.get("file"), data.get("nodes")) {
         (Some(file), None) if data.get("values").is_none() => {
-            let table = dense::real_file(&file, scenario)?;
+            let (table, headings) = dense::real_file(&file, scenario)?;
+            let place = |name: &str| headings.iter().position(|own| own.eq_ignore_ascii_case(name));
+            if data.get("dimension").is_none()
+                && place("x").zip(place("y")).is_some_and(|places| places != (0, 1))
+            {
+                let cause = format!(
+                    "the columns are {}, and the coordinates must come first",
+                    headings.join(", ")
+                );
+                return Err(
+                    file.refuse(cause, "move them there, or confirm this order with `dimension`")
+                );
+            }
             let dimension = data
                 .optional("dimension", |own| own.count(&scope))?
                 .unwrap_or(table.ncols().saturating_sub(1));

@@ -48,7 +48,8 @@ fn real_part(entry: &Entry<'_>, matrix: DMatrix<Complex64>) -> Result<DMatrix<f6
 /// A list of rows, or `{ file }`. A plain list is one column.
 pub fn real(entry: &Entry<'_>, scope: &Scope, scenario: &Scenario) -> Result<DMatrix<f64>> {
     if entry.open_table().is_ok() {
-        return real_file(&entry.table(&["file"])?.require("file", "\"points.csv\"")?, scenario);
+        return real_file(&entry.table(&["file"])?.require("file", "\"points.csv\"")?, scenario)
+            .map(|table| table.0);
     }
     let array = Array::read(entry, scope, scenario)?;
     real_part(
@@ -57,21 +58,22 @@ pub fn real(entry: &Entry<'_>, scope: &Scope, scenario: &Scenario) -> Result<DMa
     )
 }
 
-/// The rows of the `.npy` or text file that `file` names.
-pub fn real_file(file: &Entry<'_>, scenario: &Scenario) -> Result<DMatrix<f64>> {
-    let path = scenario.locate(file.text()?);
-    let read = || {
+/// The rows of the `.npy` or text file that `file` names, and its headings.
+pub fn real_file(file: &Entry<'_>, scenario: &Scenario) -> Result<(DMatrix<f64>, Vec<String>)> {
+    let (path, mut headings) = (scenario.locate(file.text()?), Vec::new());
+    let mut read = || {
         if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("npy")) {
             return numpy::read_real(&path);
         }
         let table = Table::read_columns(&path, 1, "give a row of numbers for each point")?;
+        headings.clone_from(&table.header);
         let cells = (0..table.height() * table.width())
             .map(|k| table.cell(k / table.width(), k % table.width()));
         Ok((vec![table.height(), table.width()], cells.collect::<Result<_>>()?))
     };
     match read().map_err(|failure| failure.at(file.span()))? {
         (shape, values) if (1..=2).contains(&shape.len()) && !values.is_empty() => {
-            Ok(DMatrix::from_row_slice(shape[0], values.len() / shape[0], &values))
+            Ok((DMatrix::from_row_slice(shape[0], values.len() / shape[0], &values), headings))
         }
         (shape, _) => Err(file
             .refuse(format!("the array has the shape {shape:?}"), "give it a row for each point")),

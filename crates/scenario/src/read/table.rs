@@ -65,13 +65,13 @@ impl Table {
             line.trim_matches(|c: char| c.is_whitespace() || ",;|\"".contains(c)).is_empty()
         };
         let lines = || (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !is_empty(line));
-        let last = lines().filter(|(_, line)| !line.starts_with('#')).last()?.1;
+        let last = lines().filter(|(_, line)| !is_comment(line)).last()?.1;
         let separator = [b';', b'\t', b'|', b',']
             .into_iter()
             .find(|separator| last.as_bytes().contains(separator));
         let cells = |line: &str| -> Vec<String> {
             let Some(separator) = separator else {
-                return line.split_whitespace().map(String::from).collect();
+                return line.split_whitespace().map(|cell| cell.trim_matches('"').into()).collect();
             };
             let mut cells: Vec<String> = if line.contains('"') {
                 let record = csv::ReaderBuilder::new()
@@ -96,12 +96,22 @@ impl Table {
         let least = least.max(cells(last).len().min(2));
         let mut table =
             Self { path: path.into(), header: Vec::new(), rows: Vec::new(), decimal_comma: false };
+        let mut has_heading = false;
         for (line_number, line) in lines() {
-            let row = cells(line.trim_start_matches('#').trim_start());
-            let numeric = row.len() >= least && row.iter().any(|cell| number(cell, true).is_some());
-            if !line.starts_with('#') && (numeric || !table.rows.is_empty()) {
+            let row = cells(if is_comment(line) {
+                line.trim_start_matches('#').trim_start()
+            } else {
+                line
+            });
+            let is_number =
+                |cell: &String| number(cell, true).is_some() || cell.parse::<f64>().is_ok();
+            // In one column no neighbour shows that a spoilt cell is data, so all below the heading is.
+            let numeric =
+                row.len() >= least && row.iter().any(is_number) || least == 1 && has_heading;
+            if !is_comment(line) && (numeric || !table.rows.is_empty()) {
                 table.rows.push((line_number, row));
             } else if table.rows.is_empty() {
+                has_heading |= !is_comment(line) && row.len() == 1;
                 table.header = row;
             }
         }
@@ -113,6 +123,12 @@ impl Table {
             .any(|cell| cell.contains('.') && number(cell, false).is_some());
         (!table.rows.is_empty()).then_some(table)
     }
+}
+
+/// A spreadsheet's error starts like a comment, but its row is data.
+fn is_comment(line: &str) -> bool {
+    const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+    line.starts_with('#') && !ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 fn number(cell: &str, decimal_comma: bool) -> Option<f64> {
