@@ -10,6 +10,8 @@ use crate::{Evaluation, Objective, Problem, carriers};
 
 /// A sweep over fewer numbers than this is not worth a thread.
 const LEAST_WORK: usize = 20_000;
+/// A trial may take so many times the work of the last sweep.
+const MOST_GROWTH: u64 = 6;
 
 /// The fields in the forms that sweeps need.
 #[derive(Default)]
@@ -125,6 +127,14 @@ impl<'a> Sweeps<'a> {
             .into_iter()
             .collect::<Result<()>>()?;
         self.judge(parameters, fields)
+    }
+
+    /// The same for a step that may have gone much too far. A field so strong that its sweep drags on is given up, like one that diverges.
+    pub fn trial(&mut self, parameters: &[f64]) -> Option<Evaluation> {
+        self.trajectories.iter_mut().for_each(|own| own.most_cost = MOST_GROWTH * own.last_cost);
+        let evaluation = self.forward(parameters);
+        self.trajectories.iter_mut().for_each(|own| own.most_cost = u64::MAX);
+        evaluation.ok()
     }
 
     /// The cost of the trajectories as they have ended. It leaves the slopes with them.

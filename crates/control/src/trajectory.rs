@@ -116,6 +116,9 @@ pub struct Trajectory<'a> {
     /// At the end, without the jump that the watches add there.
     costate: Wave,
     pub applications: u64,
+    /// Those of its last whole sweep forwards, and the most that the next may take.
+    pub last_cost: u64,
+    pub most_cost: u64,
 }
 
 impl<'a> Trajectory<'a> {
@@ -142,6 +145,8 @@ impl<'a> Trajectory<'a> {
             state,
             members,
             applications: 0,
+            last_cost: 0,
+            most_cost: u64::MAX,
         }
     }
 
@@ -235,11 +240,16 @@ impl<'a> Trajectory<'a> {
             if node > 0 {
                 carrier.advance(node - 1, &mut self.state)?;
             }
+            if carrier.applications() > self.most_cost {
+                self.applications += self.members.len() as u64 * carrier.applications();
+                return Err(Error::cancelled(problem.mesh.node(node)));
+            }
             self.tape.record(node, &self.state);
             self.observe(node);
             visit(node, &self.state);
         }
         self.applications += self.members.len() as u64 * carrier.applications();
+        self.last_cost = carrier.applications();
         if self.state.norm().is_finite() {
             Ok(())
         } else {

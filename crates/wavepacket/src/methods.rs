@@ -182,7 +182,11 @@ impl Propagation {
             _ => (0, 3),
         };
         let tensor = Quadrature::Tensor(if self.moves() { degree } else { side } + 1 + usual);
-        let sparse = Quadrature::Sparse(degree + 1 + usual.max(2));
+        let levels = (1..=usual.max(2)).map(|spare| Quadrature::Sparse(degree + 1 + spare));
+        let sparse = levels
+            .take_while(|rule| rule.count(dimension) <= MOST_TENSOR)
+            .last()
+            .unwrap_or(Quadrature::Sparse(degree + 2));
         let is_sparse = tensor.count(dimension) > sparse.count(dimension).max(MOST_TENSOR);
         let rule = self.rule.unwrap_or(if is_sparse { sparse } else { tensor });
         let (name, needed) =

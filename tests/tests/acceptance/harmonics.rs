@@ -97,6 +97,18 @@ fn oc7_hcl_has_the_known_terms() {
     assert_values(&run(&example("hcl"), &[EVALUATE]), &terms, 1e-5);
 }
 
+/// The whole step to the Euler-Lagrange field would take thousands of times the work of the first sweep.
+#[test]
+fn a_trial_field_that_is_far_too_strong_is_given_up() {
+    let [guess, record] = [EVALUATE, "method.iterations=2"]
+        .map(|own| run(&example("hcl"), &[own, "time.steps=2000"]));
+    let [first, all] = [&guess, &record].map(|own| own.outcome.work.applications);
+    assert!(
+        rises(&record) && number(&record, "iterations") == 2.0 && all < 1000 * first,
+        "{first} {all}"
+    );
+}
+
 #[test]
 #[ignore = "slow"]
 fn oc7_relaxation_makes_hcl_emit() {

@@ -48,7 +48,7 @@ pub(super) fn run(search: &mut Search<'_>, mut gradient: Vec<f64>) -> Ending {
             search.longest_step(&direction),
         );
         let found = line_search::search(start, longest, |step| {
-            let evaluation = search.sweeps.forward(&search.moved(step, &direction)).ok()?;
+            let evaluation = search.sweeps.trial(&search.moved(step, &direction))?;
             let gradient = search.sweeps.backward().ok()?;
             Some((evaluation.cost, dot(&gradient, &direction), (evaluation, gradient)))
         });

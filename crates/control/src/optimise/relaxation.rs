@@ -13,9 +13,8 @@ pub(super) fn run(search: &mut Search<'_>, mut gradient: Vec<f64>, mut share: f6
         search.best.capped += u64::from(is_capped);
         let change = loop {
             let parameters = search.moved(share, &direction);
-            // A trial that diverges has only gone too far.
-            match (share <= longest).then(|| search.sweeps.forward(&parameters)) {
-                Some(Ok(evaluation)) if evaluation.cost < search.best.evaluation.cost => {
+            match (share <= longest).then(|| search.sweeps.trial(&parameters)) {
+                Some(Some(evaluation)) if evaluation.cost < search.best.evaluation.cost => {
                     break search.accept(parameters, evaluation)?;
                 }
                 _ if halvings == MOST_HALVINGS => {
