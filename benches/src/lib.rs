@@ -130,6 +130,20 @@ pub const WORKLOADS: &[Workload] = &[
         ],
         ..PACKET
     },
+    // Four more coordinates that are coupled only among themselves leave the checksum as it is.
+    Workload {
+        name: "packet-6d",
+        target: ("packet-6d", 1.0),
+        changes: &[
+            "hamiltonian.coordinates=['x', 'y', 'a', 'b', 'c', 'd']",
+            "hamiltonian.potential=0.3*sin(x)*sin(y) + 0.2*sin(a - b)*sin(c - d) - cos(x) - cos(y) - cos(a) - cos(b) - cos(c) - cos(d)",
+            "initial={ q = [0.8, 0, 0.1, 0, 0, 0.2], p = [0, 0.5, 0, 0, 0, 0] }",
+            "basis.degree=5",
+            "time.steps=20",
+            "method=",
+        ],
+        ..PACKET
+    },
     CAYLEY,
     Workload {
         name: "cayley-fourier",
