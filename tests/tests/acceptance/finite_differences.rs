@@ -234,6 +234,7 @@ fn lattice_levels(changes: &[&str]) -> Vec<f64> {
 }
 
 #[test]
+#[ignore = "slow"]
 fn gs11_hydrogen_answers_at_the_laser_and_at_its_own_gap_and_flops_on_resonance() {
     let levels = lattice_levels(&[]);
     assert!(

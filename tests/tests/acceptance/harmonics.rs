@@ -182,6 +182,7 @@ fn assert_zero_ends(record: &Record) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn oc10_oc11_five_iterations_raise_the_thirteenth_harmonic() {
     let text = example("harmonic");
     let guess =

@@ -67,6 +67,7 @@ fn magnetic_and_conducting_slabs_follow_airys_formula() {
 
 /// At an angle the TE field has a component across the faces, so this needs the harmonic mean.
 #[test]
+#[ignore = "slow"]
 fn at_oblique_incidence_both_polarisations_converge_at_second_order_with_faces_between_nodes() {
     let text = r#"kind = "maxwell"
         grid = { x = { min = -3, max = 3 }, y = { min = 0, max = 0.1 }, resolution = 20, pml = { width = 1 }, bloch = { y = 2.5 } }

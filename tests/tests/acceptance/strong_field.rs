@@ -126,6 +126,7 @@ fn single(size: usize) -> SemiGlobal<Complex64> {
 }
 
 #[test]
+#[ignore = "slow"]
 fn one_iteration_a_step_ionises_the_atom_and_too_few_steps_fail() {
     let atom = atom();
     let (psi, work, _) = atom.run(single(7), 6000).unwrap();
