@@ -82,6 +82,21 @@ time = { end = 1, samples = 2 }
 method = { name = "hermite-galerkin", tolerance = 1e-10 }
 "#;
 
+/// The energies of `φₖ + φₗ` and `φₖ - φₗ` differ by `4fₖₗ`. The elements follow from the ladder operators.
+#[test]
+fn wp4_the_quartic_well_has_its_exact_elements() {
+    let energy = |terms: &str| {
+        number(&run(QUARTIC, &["time.end=0", &format!("initial.coefficients={terms}")]), "energy")
+    };
+    for (other, expected) in [(1, 0.5f64.sqrt()), (4, 1.5f64.sqrt())] {
+        let [sum, difference] = [1, -1].map(|sign| {
+            energy(&format!("[{{ index = 0 }}, {{ index = {other}, value = {sign} }}]"))
+        });
+        assert!(((sum - difference) / 4.0 - expected).abs() < 1e-12);
+    }
+    assert!((energy("[{ index = 2 }]") - 2.5 - 3.0).abs() < 1e-12);
+}
+
 #[test]
 fn wp4_every_rule_takes_a_quartic_well_to_the_same_state() {
     let expected = [0.622354600685, -0.238715901832];
