@@ -177,6 +177,23 @@ pub const WORKLOADS: &[Workload] = &[
         changes: &["method.name=explicit-split-tvt"],
         ..RETINAL
     },
+    // Its checksum is the relative error of the density.
+    Workload {
+        name: "fokker-planck",
+        script: Some("fokker_planck.py"),
+        target: ("py-pde", 5.0),
+        checksum: (Complex64::ZERO, 1e-4),
+        scenario: include_str!("../workloads/fokker-planck.toml"),
+        ..CAYLEY
+    },
+    KERNEL,
+    // Ten times the points at the same spacing. It may take a quarter more than in proportion.
+    Workload {
+        name: "kernel-large",
+        target: ("kernel", 0.08),
+        changes: &["parameters.n=316"],
+        ..KERNEL
+    },
     // Its checksum is the number of distinct roots, which depends on the path that each solver takes.
     Workload {
         name: "search",
@@ -187,6 +204,14 @@ pub const WORKLOADS: &[Workload] = &[
         ..RETINAL
     },
 ];
+
+const KERNEL: Workload = Workload {
+    name: "kernel",
+    target: ("kernel", 1.0),
+    checksum: (Complex64::new(0.1493481, 0.0), 1e-6),
+    scenario: include_str!("../workloads/kernel.toml"),
+    ..CAYLEY
+};
 
 const DIPOLE: Workload = Workload {
     name: "w5",
@@ -358,6 +383,9 @@ fn checksum(record: &Record) -> Option<Complex64> {
     let real = |value: &Value| if let Value::Real(number) = value { Some(*number) } else { None };
     if result("stop") == Some(&Value::Text("goal".into())) {
         return result("j_t_initial").and_then(real).map(Complex64::from);
+    }
+    if let Some(error) = result("error") {
+        return real(error).map(Complex64::from);
     }
     match [result("autocorrelation"), result("energies"), result("height"), result("overlap")] {
         [Some(Value::Complex(value)), _, None, _] => return Some(*value),

@@ -53,7 +53,8 @@ impl<U: State> Driver<'_, U> {
     ///
     /// It runs passes with ever more steps, starting from those of `schedule`, until two agree well
     /// enough. The error estimate uses the order that the passes show, not the one that the stepper
-    /// claims. A pass that blows up only tells that the step was too long.
+    /// claims. A pass that blows up only tells that the step was too long. At the stepper's
+    /// [floor](Stepper::step_floor) the search ends, even with an estimate above the tolerance.
     ///
     /// An adaptive stepper on a schedule without fixed steps makes one pass, if its own estimate is
     /// [reliable](crate::Estimate::reliable) and small enough. Otherwise passes with ever tighter
@@ -72,23 +73,28 @@ impl<U: State> Driver<'_, U> {
         let nominal = f64::from(stepper.order().unwrap_or(4));
         let least_factor = 4f64.powf(1.0 / nominal).max(1.3);
         let limit = stepper.step_limit(schedule.span(), f64::INFINITY);
-        let mut schedule = schedule.limited(limit.map_or(f64::INFINITY, |limit| 0.9 * limit));
+        let floor = stepper.step_floor().unwrap_or(0.0);
+        let refine = |schedule: &Schedule, factor: f64| schedule.refined(factor).floored(floor);
+        let mut schedule = schedule
+            .limited(limit.map_or(f64::INFINITY, |limit| 0.9 * limit))
+            .floored(floor * least_factor);
         let (mut state, mut previous) = (initial.clone(), initial.clone());
         let (mut coarse, mut earlier): (Option<f64>, Option<Gap>) = (None, None);
         let (work_before, mut elapsed) = (stepper.work(), Default::default());
         let (mut failures, mut may_suffice) = (0, schedule.count() == 0);
         let mut last_shown = nominal;
         for passes in 1.. {
-            let started = Instant::now();
+            let (started, is_last) = (Instant::now(), refine(&schedule, 2.0) == schedule);
+            may_suffice |= is_last;
             let outcome = match self.pass(stepper, &schedule, &mut state, may_suffice) {
                 Ok(outcome) => outcome,
                 Err(Error::Diverged { .. } | Error::NotConverged { .. })
-                    if failures < MOST_FAILURES =>
+                    if failures < MOST_FAILURES && !is_last =>
                 {
                     elapsed += started.elapsed();
                     (coarse, earlier, may_suffice) = (None, None, false);
                     failures += 1;
-                    schedule = schedule.refined(2.0);
+                    schedule = refine(&schedule, 2.0);
                     state.clone_from(initial);
                     continue;
                 }
@@ -100,6 +106,9 @@ impl<U: State> Driver<'_, U> {
             if outcome.steps == 0 {
                 return Ok((state, answer(0.0)));
             }
+            if is_last && coarse.is_none() {
+                return Ok((state, Outcome { work, elapsed, ..outcome }));
+            }
             let fine = outcome.steps as f64;
             let mut jump = 0.0;
             if let Some(coarse) = coarse {
@@ -109,10 +118,12 @@ impl<U: State> Driver<'_, U> {
                     f64::EPSILON * (outcome.work.applications.max(outcome.steps) as f64 + 16.0);
                 let credit = match shown {
                     Some(order) if gap.distance > rounding => gap.credit(order).min(MOST_CREDIT),
+                    // No further pass can show the order, so most of it is taken on trust.
+                    None if is_last => gap.credit(0.75 * nominal).min(MOST_CREDIT),
                     _ => 1.0,
                 };
                 let estimate = MARGIN * gap.distance / credit;
-                if estimate <= tolerance && may_suffice {
+                if estimate <= tolerance && may_suffice || is_last {
                     return Ok((state, answer(estimate)));
                 }
                 let stalled = earlier.is_some_and(|earlier| gap.distance > earlier.distance)
@@ -142,7 +153,7 @@ impl<U: State> Driver<'_, U> {
             }
             may_suffice = jump <= 1.0;
             let factor = if may_suffice { least_factor } else { jump.clamp(1.2, 16.0) };
-            schedule = schedule.refined(factor);
+            schedule = refine(&schedule, factor);
             coarse = Some(fine);
             std::mem::swap(&mut state, &mut previous);
             state.clone_from(initial);
@@ -208,7 +219,7 @@ impl<U: State> Driver<'_, U> {
         ))
     }
 
-    /// Like [`run`](Self::run), and estimates the error by a second pass with half the step.
+    /// Like [`run`](Self::run), and estimates the error by a second pass with half the step, or with twice the step where the stepper's floor forbids that.
     pub fn run_and_estimate<S: Stepper<State = U> + ?Sized>(
         &mut self,
         stepper: &mut S,
@@ -217,9 +228,21 @@ impl<U: State> Driver<'_, U> {
     ) -> Result<Outcome> {
         let mut finer = state.clone();
         let mut outcome = self.run(stepper, &schedule.refined(1.0), state)?;
-        let second = self.pass(stepper, &schedule.refined(2.0), &mut finer, false)?;
-        let remainder = stepper.order().map_or(0.0, |order| 0.5f64.powi(order as i32));
-        outcome.error_estimate = Some(finer.relative_distance(state) / (1.0 - remainder));
+        let (mut other, span) = (schedule.refined(2.0), schedule.span());
+        if stepper.step_floor().is_some_and(|floor| other.floored(floor) != other) {
+            if schedule.count() < 2 {
+                return Ok(outcome);
+            }
+            other = Schedule::uniform(span.start(), span.end(), schedule.count() / 2)?;
+        }
+        let second = self.pass(stepper, &other, &mut finer, false)?;
+        let ratio = if other.count() < schedule.count() {
+            schedule.count() as f64 / other.count() as f64
+        } else {
+            0.5
+        };
+        let remainder = stepper.order().map_or(0.0, |order| ratio.powi(order as i32));
+        outcome.error_estimate = Some(finer.relative_distance(state) / (1.0 - remainder).abs());
         outcome.work += second.work;
         outcome.elapsed += second.elapsed;
         Ok(outcome)

@@ -84,6 +84,16 @@ impl Schedule {
         Self { fixed: true, ..finer }
     }
 
+    /// The same stops with no step shorter than `step`, but in legs that are so themselves.
+    #[must_use]
+    pub fn floored(&self, step: f64) -> Self {
+        let mut coarser = self.clone();
+        for leg in &mut coarser.legs {
+            leg.steps = leg.steps.min((leg.span.duration() / step).abs() as u64).max(1);
+        }
+        coarser
+    }
+
     /// The same stops and steps from the end to the start.
     #[must_use]
     pub fn reversed(&self) -> Self {

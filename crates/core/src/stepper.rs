@@ -60,6 +60,11 @@ pub trait Stepper {
         None
     }
 
+    /// The length of step below which its grid no longer resolves it, so that shorter steps err more. A search for the step stays above it.
+    fn step_floor(&self) -> Option<f64> {
+        None
+    }
+
     /// Whether it chooses its own steps in [`advance`](Self::advance), to meet a tolerance.
     fn is_adaptive(&self) -> bool {
         self.order().is_none()
@@ -102,6 +107,7 @@ macro_rules! delegate_stepper {
             is_symmetric[&]() -> bool;
             runs_backwards[&]() -> bool;
             is_adaptive[&]() -> bool;
+            step_floor[&]() -> Option<f64>;
             findings[&]() -> Vec<(&'static str, $crate::record::Value)>;
             error[&]() -> Option<$crate::Estimate>;
             step_limit[&mut](span: $crate::Span, step: f64) -> Option<f64>;

@@ -119,7 +119,7 @@ impl Formula {
     }
 
     /// The number of variables of its scope.
-    pub(crate) fn arity(&self) -> usize {
+    pub fn arity(&self) -> usize {
         self.arity
     }
 

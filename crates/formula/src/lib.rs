@@ -1,5 +1,5 @@
 //! Formulas as users type them: parsed once, then evaluated at points and over slices, on real and
-//! complex numbers, on [intervals](Interval) and on [Taylor series](Taylor).
+//! complex numbers, on [intervals](Interval) and on Taylor series in [one variable](Taylor) or [several](Jet).
 //!
 //! Variables are real. A part of a formula is complex only if it contains `i`, so `sqrt(-1)` is NaN,
 //! as in NumPy. `-x^2` is `-(x^2)`, and `2^3^2` is 512.
@@ -42,7 +42,7 @@ mod time;
 
 pub use error::ParseError;
 pub use formula::Formula;
-pub use number::{Interval, Number, Taylor};
+pub use number::{Flaw, Interval, Jet, Jets, Monomials, Number, Taylor};
 pub use parser::{MOST_BYTES, MOST_DEPTH};
 pub use program::Program;
 pub use scope::Scope;

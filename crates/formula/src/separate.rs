@@ -173,6 +173,38 @@ impl Formula {
         }
     }
 
+    /// Terms that add up to its real part, with the factors that are free of the first `count` variables multiplied out. A very long sum stays whole.
+    pub fn summands(&self, count: usize) -> Vec<Self> {
+        let (mut graph, [root, _]) = self.reopened();
+        let placed = dependence(&graph.nodes, |variable| variable < count);
+        let (mut open, mut terms) = (vec![(ONE, root)], Vec::new());
+        while let Some((factor, id)) = open.pop() {
+            match graph.nodes[id] {
+                _ if terms.len() > 512 => return vec![self.re()],
+                _ if !placed[id] => terms.push(graph.mul(factor, id)),
+                Node::Binary(Binary::Add, a, b) => open.extend([(factor, a), (factor, b)]),
+                Node::Binary(Binary::Sub, a, b) => {
+                    open.extend([(factor, a), (graph.unary(Unary::Neg, factor), b)])
+                }
+                Node::Unary(Unary::Neg, a) => open.push((graph.unary(Unary::Neg, factor), a)),
+                Node::Binary(Binary::Mul, a, b) if !placed[a] => {
+                    open.push((graph.mul(factor, a), b))
+                }
+                Node::Binary(Binary::Mul, a, b) if !placed[b] => {
+                    open.push((graph.mul(factor, b), a))
+                }
+                Node::Binary(Binary::Div, a, b) if !placed[b] => {
+                    open.push((graph.div(factor, b), a))
+                }
+                _ => terms.push(graph.mul(factor, id)),
+            }
+        }
+        terms
+            .into_iter()
+            .map(|term| Self::from_roots(&graph.nodes, [term, ZERO], self.arity()))
+            .collect()
+    }
+
     /// Lifts out up to `most` costly subexpressions that do not use the variable `time`.
     ///
     /// Returns them, and what is left: a formula with one more variable for each of them, after

@@ -27,6 +27,8 @@ pub use propagant_core::*;
 pub use propagant_formula as formula;
 #[cfg(feature = "grid")]
 pub use propagant_grid as grid;
+#[cfg(feature = "kernel")]
+pub use propagant_kernel as kernel;
 #[cfg(feature = "linalg")]
 pub use propagant_linalg as linalg;
 #[cfg(feature = "maxwell")]

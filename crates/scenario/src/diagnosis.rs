@@ -33,6 +33,8 @@ impl Diagnosed for Vector<Complex64> {
     }
 }
 
+impl Diagnosed for Vector<f64> {}
+
 impl Diagnosed for Ensemble {}
 
 impl Diagnosed for Packet {}

@@ -19,6 +19,7 @@ use crate::failure::{Failure, Result};
 use crate::plan::{Job, Monitor};
 use crate::read::method::Request;
 use crate::read::time::Timing;
+use crate::study::Joint;
 use crate::{Comparison, Outline, Recipe, Study};
 
 /// The driver gets control back after about this many updates of a point.
@@ -102,6 +103,8 @@ pub struct Evolution<P> {
     request: Request,
     pub choice: Choice,
     memory: Bytes,
+    /// The shortest step that suits the grid, for a method that has one.
+    floor: Option<f64>,
     breakpoints: Vec<f64>,
     landmarks: Vec<f64>,
 }
@@ -118,7 +121,7 @@ impl<P: Problem> Evolution<P> {
         let (breakpoints, landmarks) =
             (problem.breakpoints(timing.span), problem.landmarks(timing.span));
         let mut evolution =
-            Self { problem, timing, request, choice, memory, breakpoints, landmarks };
+            Self { problem, timing, request, choice, memory, floor: None, breakpoints, landmarks };
         let mut stepper =
             evolution.problem.stepper(&evolution.choice).map_err(|error| evolution.blame(error))?;
         let direction = Driver::require_direction(&*stepper, evolution.timing.span);
@@ -133,6 +136,7 @@ impl<P: Problem> Evolution<P> {
             evolution.timing.steps = limit
                 .map(|limit| (span.duration().abs() / (SOD_SHARE * limit)).ceil().max(1.0) as u64);
         }
+        evolution.floor = stepper.step_floor();
         drop(stepper);
         Ok(evolution)
     }
@@ -143,7 +147,7 @@ impl<P: Problem> Evolution<P> {
             .timing
             .schedule(samples.unwrap_or(2))
             .breakpoints(self.breakpoints.iter().copied());
-        if self.timing.steps.is_none() {
+        if self.timing.steps.is_none() && self.floor.is_none() {
             builder = builder.breakpoints(self.landmarks.iter().copied());
         }
         Ok(if samples.is_some() { builder } else { builder.samples(2) }.build()?)
@@ -175,7 +179,10 @@ impl<P: Problem> Evolution<P> {
     }
 
     pub fn blame(&self, error: Error) -> Failure {
-        self.request.blame(error, self.problem.place())
+        match self.timing.step_place.clone().filter(|_| error.subject() == Some("step")) {
+            None => self.request.blame(error, self.problem.place()),
+            place => Failure::from(error).at(place),
+        }
     }
 
     /// Runs with the step halved again and again.
@@ -216,6 +223,12 @@ impl<P: Recorded> Evolution<P> {
     /// A large problem gets few enough outputs for them to cost little.
     fn default_samples(&self) -> usize {
         let most = usual_samples(self.problem.size());
+        if let Some(floor) = self.floor.filter(|_| self.timing.steps.is_none()) {
+            // The search needs room for a few steps between two outputs.
+            return most.min(
+                (self.timing.span.duration().abs() / floor / 4.0).clamp(1.0, 100.0) as usize + 1,
+            );
+        }
         if self.problem.size() <= SMALL {
             return most;
         }
@@ -245,9 +258,10 @@ impl<P: Recorded> Evolution<P> {
         let mut state = self.problem.initial().clone();
         stepper.set_tolerance(self.request.tolerance());
         // An adaptive method estimates its own error, even with a fixed step.
-        let outcome = match self.request.estimate
-            || self.request.tolerance.is_some() && !stepper.is_adaptive()
-        {
+        let is_wanted =
+            self.request.estimate || self.request.tolerance.is_some() && !stepper.is_adaptive();
+        // So does a kernel, from its last level.
+        let outcome = match is_wanted && (self.floor.is_none() || stepper.error().is_none()) {
             true => driver.run_and_estimate(stepper, schedule, &mut state),
             false => driver.run(stepper, schedule, &mut state),
         };
@@ -337,6 +351,10 @@ impl<P: Recorded> Evolution<P> {
         }
         let estimate = outcome.and_then(|outcome| outcome.error_estimate);
         let (tolerance, cure) = match schedule.steps() {
+            steps if self.floor.is_some() => (
+                steps.map_or(self.request.tolerance(), |_| self.request.tolerance.unwrap_or(CRUDE)),
+                "take shorter steps, and give the grid the points that they need",
+            ),
             Some(_) => (
                 self.request.tolerance.unwrap_or(CRUDE),
                 "leave out the step, and one is chosen to meet it",
@@ -424,6 +442,20 @@ impl<P: Recorded> Job for Evolution<P> {
 
     fn converge(&self, levels: usize, monitor: Monitor<'_>) -> Result<Study> {
         self.halve(levels, monitor)
+    }
+
+    fn joint(&self) -> Option<Joint> {
+        let mut joint =
+            Joint::new(matches!(self.choice.recipe, Recipe::Kernel(_)) && !self.choice.imaginary);
+        joint.pinned.extend(
+            self.choice
+                .settings
+                .count("richardson")
+                .ok()
+                .flatten()
+                .map(|runs| format!("method.richardson={runs}")),
+        );
+        self.floor.map(|_| joint)
     }
 
     fn compare(

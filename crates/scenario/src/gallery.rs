@@ -46,7 +46,12 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "harmonic",
     "morse-packet",
     "coupled-well",
-    "flat-gaussians"
+    "flat-gaussians",
+    "double-well",
+    "forced-oscillator",
+    "henon-heiles",
+    "escape",
+    "plasma"
 ];
 
 /// The name and the title of each example.

@@ -79,6 +79,11 @@ pub(crate) trait Job {
         Err(no_study())
     }
 
+    /// How to halve the step, if the grid must be refined with it.
+    fn joint(&self) -> Option<study::Joint> {
+        None
+    }
+
     /// Runs every method that fits to each tolerance, for at most `patience` each time.
     fn compare(
         &self,
@@ -167,13 +172,19 @@ impl Plan {
         record
     }
 
-    /// Halves the step repeatedly, and gives the error and the observed order at `levels` steps.
+    /// Halves the step repeatedly, and gives the error and the observed order at `levels` steps. The grid of a short-time kernel is refined with the step.
     pub fn converge(
         &self,
         levels: usize,
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Study> {
-        self.job.converge(levels, &mut monitor).map_err(|failure| self.scenario.quote(failure))
+        match self.job.joint() {
+            Some(joint) => study::refine_grid(self, Some(joint), levels, &mut monitor),
+            None => self
+                .job
+                .converge(levels, &mut monitor)
+                .map_err(|failure| self.scenario.quote(failure)),
+        }
     }
 
     /// Runs every method that fits the problem to each of `tolerances`, and measures its error and
@@ -196,6 +207,6 @@ impl Plan {
         levels: usize,
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Study> {
-        study::refine_grid(self, levels, &mut monitor)
+        study::refine_grid(self, None, levels, &mut monitor)
     }
 }

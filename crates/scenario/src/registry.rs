@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use propagant::composition::{Scheme, catalogue};
 use propagant::control::{self, Optimiser};
+use propagant::kernel::{Kernel, Purpose, SingleStep, fokker_planck};
 use propagant::particles::Pusher;
 use propagant::polynomial::Piecewise;
 use propagant::schrodinger::{Eigensolver, Splitting};
@@ -36,6 +37,14 @@ pub enum Recipe {
     Wavepacket(Box<Propagation>),
     /// For scattered data.
     Interpolation(Box<Interpolator>),
+    /// A short-time kernel, for a wave function on a grid or for an amplitude.
+    Kernel(Box<Kernel>),
+    /// A use of such a kernel.
+    Paths(Purpose),
+    /// For an amplitude, or a density from one point, in one long step.
+    SingleStep(Box<SingleStep>),
+    /// For a Fokker-Planck equation.
+    FokkerPlanck(Box<fokker_planck::Scheme>),
 }
 
 impl Recipe {
@@ -46,7 +55,12 @@ impl Recipe {
             Self::Composition(_) => "composition",
             Self::Polynomial(_) => "polynomial",
             Self::Stepping(_) => "stepping",
-            Self::Eigensolver(_) => "eigenstates",
+            Self::Eigensolver(_) | Self::Paths(Purpose::Levels) => "eigenstates",
+            Self::SingleStep(own) if own.method() == SingleStep::GLOBAL_SERIES.method() => {
+                "fokker-planck"
+            }
+            Self::Kernel(_) | Self::Paths(_) | Self::SingleStep(_) => "path-integral",
+            Self::FokkerPlanck(_) => "fokker-planck",
             Self::Maxwell(_) => "maxwell",
             Self::Particles(_) => "particles",
             Self::Control(_) => "control",
@@ -64,6 +78,16 @@ impl Recipe {
             Self::Control(Some(_)) => &["iterations"],
             Self::Wavepacket(propagation) => propagation.settings(),
             Self::Interpolation(own) if **own != Interpolator::DIRECT => &["cutoff", "t", "gamma"],
+            Self::Kernel(kernel) if kernel.has_levels() => &["level", "momentum", "window"],
+            Self::Kernel(_) => &["momentum", "window"],
+            Self::Paths(Purpose::Levels) => &["level", "kernel", "step"],
+            Self::Paths(Purpose::MonteCarlo) => &["level", "kernel", "paths", "seed"],
+            Self::Paths(_) => &["level"],
+            Self::SingleStep(own) if own.method() == SingleStep::QUASI_ADIABATIC.method() => {
+                &["centre", "system"]
+            }
+            Self::SingleStep(_) => &["centre"],
+            Self::FokkerPlanck(scheme) => scheme.settings(),
             Self::Splitting(Splitting::REAL_SPACE) => &["order"],
             Self::Eigensolver(solver) if solver.relaxes() => {
                 &["step", "steps", "iterations", "doublings"]
@@ -142,6 +166,13 @@ pub fn registry() -> &'static Registry<Recipe> {
             .chain(control::PARTS.map(|part| (part, Recipe::Control(None))))
             .chain(Propagation::ALL.map(|own| (own.method(), Recipe::Wavepacket(own.into()))))
             .chain(Interpolator::ALL.map(|own| (own.method(), Recipe::Interpolation(own.into()))))
+            .chain(Kernel::ALL.map(|own| (own.method(), Recipe::Kernel(own.into()))))
+            .chain(Purpose::ALL.map(|own| (own.method(), Recipe::Paths(own))))
+            .chain(SingleStep::ALL.map(|own| (own.method(), Recipe::SingleStep(own.into()))))
+            .chain(
+                fokker_planck::Scheme::ALL
+                    .map(|own| (own.method(), Recipe::FokkerPlanck(own.into()))),
+            )
             .chain(compositions)
             .collect()
     });

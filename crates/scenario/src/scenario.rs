@@ -10,7 +10,10 @@ use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TomlError, Value};
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
 use crate::read::{Entry, Section, text};
-use crate::{control, interpolate, matrix, maxwell, particles, schrodinger, wavepacket};
+use crate::{
+    control, fokker_planck, interpolate, matrix, maxwell, particles, path_integral, schrodinger,
+    wavepacket,
+};
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
 pub const FORMAT: i64 = 1;
@@ -32,6 +35,8 @@ const KINDS: &[Kind] = &[
     ("control", control::TABLES, control::read),
     ("wavepacket", wavepacket::TABLES, wavepacket::read),
     ("interpolate", interpolate::TABLES, interpolate::read),
+    ("path-integral", path_integral::TABLES, path_integral::read),
+    ("fokker-planck", fokker_planck::TABLES, fokker_planck::read),
 ];
 
 /// The text of a scenario, not yet checked.

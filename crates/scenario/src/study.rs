@@ -47,20 +47,84 @@ impl Study {
     }
 }
 
-pub(crate) fn refine_grid(plan: &Plan, levels: usize, monitor: Monitor<'_>) -> Result<Study> {
+/// A kernel errs more when its step is too short for the grid, so both are refined together.
+pub(crate) struct Joint {
+    /// The factor on the points when the step is halved.
+    growth: f64,
+    /// Whether the step is `method.step`, and not one of `time.steps`.
+    pub is_setting: bool,
+    /// Assignments that keep the method as it was chosen.
+    pub pinned: Vec<String>,
+}
+
+impl Joint {
+    /// A kernel's width goes as the root of the step, and the distance of its ghosts in real time as the step.
+    pub fn new(is_real: bool) -> Self {
+        Self {
+            growth: if is_real { 2.0 } else { std::f64::consts::SQRT_2 },
+            is_setting: false,
+            pinned: Vec::new(),
+        }
+    }
+
+    /// The assignments for a step that is halved so many `times` from that of the `first` run.
+    fn assignments(&self, first: &Record, times: usize) -> Vec<String> {
+        let step = match self.is_setting {
+            true => format!(
+                "method.step={:e}",
+                first.outcome.step.unwrap_or_default() / (1u64 << times) as f64
+            ),
+            false => format!("time.steps={}", first.outcome.steps << times),
+        };
+        let level =
+            first.results[first.results.len() - first.findings..].iter().find_map(|result| {
+                match result {
+                    (name, Value::Real(level)) if name == "level" => {
+                        Some(format!("method.level={level}"))
+                    }
+                    _ => None,
+                }
+            });
+        [step, format!("method.name={}", first.method)]
+            .into_iter()
+            .chain(level)
+            .chain(self.pinned.clone())
+            .collect()
+    }
+}
+
+pub(crate) fn refine_grid(
+    plan: &Plan,
+    joint: Option<Joint>,
+    levels: usize,
+    monitor: Monitor<'_>,
+) -> Result<Study> {
     let resolution = plan.job.resolution();
-    if resolution.is_empty() {
+    if resolution.is_empty() && joint.is_none() {
         return Err(Failure::refusal("this scenario has no grid to refine", "refine its step"));
     }
-    let points = |level: usize| resolution.iter().map(move |(_, points)| points << level);
+    let growth = joint.as_ref().map_or(2.0, |joint| joint.growth);
+    // With one point more, the spacing falls in proportion for every kind of nodes.
+    let spare = |level: usize| usize::from(joint.is_some() && level > 0);
+    let points = |level: usize| {
+        resolution.iter().map(move |(_, points)| {
+            (*points as f64 * growth.powi(level as i32) - 1e-9).ceil() as usize + spare(level)
+        })
+    };
     let (mut coarse, mut grid) = (plan.run_with(&mut *monitor)?, plan.job.grid().map(Grid::finest));
     let mut study = Study { method: coarse.method_in_full(), levels: Vec::new() };
-    for level in 0..levels {
-        let mut keys = resolution.iter().zip(points(level + 1));
-        let finer = keys.try_fold(plan.scenario.clone(), |scenario, ((key, _), points)| {
-            scenario.set(&format!("{key}={points}"))
-        })?;
-        let finer = finer.plan()?;
+    let steps: Vec<_> = (1..=levels.min(40))
+        .map(|times| joint.as_ref().map_or(Vec::new(), |joint| joint.assignments(&coarse, times)))
+        .collect();
+    for (level, steps) in steps.into_iter().enumerate() {
+        let keys = resolution
+            .iter()
+            .zip(points(level + 1))
+            .map(|((key, _), points)| format!("{key}={points}"));
+        let finer = keys
+            .chain(steps)
+            .try_fold(plan.scenario.clone(), |scenario, change| scenario.set(&change))?
+            .plan()?;
         let (fine, finer) = (finer.run_with(&mut *monitor)?, finer.job.grid().map(Grid::finest));
         let changes = coarse.results[..coarse.results.len() - coarse.findings]
             .iter()

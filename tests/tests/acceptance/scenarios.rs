@@ -120,6 +120,8 @@ fn the_manual_names_every_method() {
     let page = concat!(
         include_str!("../../../docs/methods.md"),
         include_str!("../../../docs/control.md"),
+        include_str!("../../../docs/kernels.md"),
+        include_str!("../../../docs/fokker-planck.md"),
         include_str!("../../../docs/wavepackets.md"),
         include_str!("../../../docs/interpolation.md"),
         include_str!("../../../docs/eigenstates.md"),

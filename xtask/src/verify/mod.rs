@@ -1,6 +1,7 @@
 //! Holds every registered method to its declared order and invariants.
 
 mod cavity;
+mod kernels;
 mod ladder;
 mod levels;
 mod orbit;
@@ -120,6 +121,10 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
         Recipe::Control(None) => steering::part(method.id)?,
         Recipe::Wavepacket(propagation) => packets::propagation(propagation)?,
         Recipe::Interpolation(interpolator) => packets::interpolator(interpolator)?,
+        Recipe::Kernel(kernel) => kernels::kernel(kernel)?,
+        Recipe::Paths(purpose) => kernels::purpose(*purpose)?,
+        Recipe::SingleStep(step) => kernels::single_step(step)?,
+        Recipe::FokkerPlanck(scheme) => kernels::scheme(scheme)?,
         Recipe::Stepping(integrator) if method.needs.contains(&Need::Regime) => {
             regimes::verify(integrator)?
         }

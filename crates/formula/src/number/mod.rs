@@ -2,16 +2,20 @@
 
 mod float;
 mod interval;
+mod jet;
+mod monomials;
 mod taylor;
 
 use std::fmt::Debug;
 
 pub use interval::Interval;
+pub use jet::{Flaw, Jet, Jets};
+pub use monomials::Monomials;
 pub use taylor::Taylor;
 
 use crate::graph::{Binary, Unary};
 
-/// `f64`, `Complex64`, [`Interval`], or a [`Taylor`] series of any of them.
+/// `f64`, `Complex64`, [`Interval`], [`Jet`], or a [`Taylor`] series of any of them.
 pub trait Number: Arithmetic {}
 
 impl<T: Arithmetic> Number for T {}

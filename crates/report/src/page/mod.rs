@@ -59,6 +59,12 @@ pub fn page(record: &Record) -> String {
 fn facts(record: &Record, out: &mut String) {
     let outcome = &record.outcome;
     let (error, scope) = match outcome.error_estimate {
+        Some(error) if record.method == "kernel-eigen" => {
+            (format!("{error:.1e}"), "the relative change that the last level makes")
+        }
+        Some(error) if record.method == "path-monte-carlo" => {
+            (format!("{error:.1e}"), "relative, from chance and from the slices")
+        }
         Some(error) if record.kind == "eigenstates" => {
             (format!("{error:.1e}"), "the largest relative residual")
         }

@@ -16,12 +16,17 @@ const LEAST_TOLERANCE: f64 = 1e-15;
 const KEYS: [&str; 8] =
     ["name", "composition", "order", "tolerance", "estimate", "bounds", "max_step", "diagnostics"];
 
+/// The settings that are formulas, which a kind reads itself.
+const FORMULAS: [&str; 2] = ["system", "moment"];
+
 /// What the file says about the method.
 #[derive(Clone, Default)]
 pub struct Request {
     pub named: Option<&'static (Method, Recipe)>,
     pub scheme: Option<Scheme>,
     pub tolerance: Option<f64>,
+    /// The tolerance of a kind that has its own default.
+    pub usual_tolerance: Option<f64>,
     /// Whether a run with a fixed step should pay for an estimate of its error.
     pub estimate: bool,
     /// Whether further passes should measure what the method keeps.
@@ -53,7 +58,9 @@ impl Request {
         section.only(&[&KEYS, own].concat())?;
         let mut settings = Settings::default();
         for (key, entry) in section.entries().filter(|(key, _)| {
-            own.contains(key) && (*key != "order" || section.get("composition").is_none())
+            own.contains(key)
+                && !FORMULAS.contains(key)
+                && (*key != "order" || section.get("composition").is_none())
         }) {
             settings.insert(key, setting(&entry, scope)?);
         }
@@ -98,6 +105,7 @@ impl Request {
             named,
             scheme,
             tolerance,
+            usual_tolerance: None,
             estimate: section.flag("estimate")?,
             diagnostics: section.flag("diagnostics")?,
             settings,
@@ -105,6 +113,12 @@ impl Request {
             max_step,
             places,
         })
+    }
+
+    /// Refuses every key but the `common` ones and the method's own.
+    pub fn only(self, top: &Section<'_>, common: &[&str]) -> Result<Self> {
+        let own = self.named.map_or(&[][..], |(_, recipe)| recipe.settings());
+        top.open_table("method")?.only(&[common, own].concat()).map(|()| self)
     }
 
     /// Where `key` is written, if it is.
@@ -123,7 +137,7 @@ impl Request {
     }
 
     pub fn tolerance(&self) -> f64 {
-        self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+        self.tolerance.or(self.usual_tolerance).unwrap_or(DEFAULT_TOLERANCE)
     }
 }
 

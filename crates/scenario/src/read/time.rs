@@ -59,6 +59,12 @@ impl Timing {
         })
     }
 
+    /// For a problem that asks only for its final state.
+    pub fn endless() -> Self {
+        let span = Span::new(0.0, 1e100).expect("the times are finite");
+        Self { span, steps: None, samples: None, imaginary: None, place: None, step_place: None }
+    }
+
     /// The schedule that the file asks for, with up to `samples` outputs where it names no number.
     pub fn schedule(&self, samples: usize) -> ScheduleBuilder {
         let builder = Schedule::builder(self.span);

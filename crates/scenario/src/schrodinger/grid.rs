@@ -46,6 +46,11 @@ pub struct Domain {
 
 impl Domain {
     pub fn read(top: &Section<'_>) -> Result<Self> {
+        Self::read_with(top, &[])
+    }
+
+    /// With `further` variables after the time.
+    pub fn read_with(top: &Section<'_>, further: &[&str]) -> Result<Self> {
         let (section, units) = (top.open_table("grid")?, Units::read(top)?);
         let entries: Vec<_> = section.entries().filter(|(name, _)| *name != "refine").collect();
         if entries.is_empty() {
@@ -57,7 +62,11 @@ impl Domain {
         for (name, entry) in &entries {
             Scope::new(["t", name]).map_err(|error| entry.refuse_key(error.cause, error.cure))?;
         }
-        let scope = scope(top, entries.iter().map(|(name, _)| *name).chain(["t"]), units)?;
+        let scope = scope(
+            top,
+            entries.iter().map(|(name, _)| *name).chain(["t"]).chain(further.iter().copied()),
+            units,
+        )?;
         let axes: Vec<_> = entries
             .iter()
             .map(|(name, entry)| Ok(axis(entry, &scope)?.named(*name)))

@@ -12,6 +12,7 @@ mod fields;
 mod files;
 mod grid;
 mod initial;
+mod kernel;
 pub mod levels;
 mod pictures;
 mod recorder;
@@ -24,6 +25,7 @@ use std::ops::Range;
 
 use propagant::composition::Scheme;
 use propagant::grid::{Basis, Grid};
+use propagant::kernel::{Kernel, System};
 use propagant::limits::Bytes;
 use propagant::schrodinger::{Eigensolver, Hamiltonian, Schrodinger, Splitting, WaveFunction};
 use propagant::{BoxedStepper, Error, Method, Schedule, Span};
@@ -36,6 +38,7 @@ use self::equation::Equation;
 pub use self::grid::Domain;
 use self::initial::Initial;
 pub use self::initial::Shape;
+pub use self::recorder::node_arrays;
 use self::recorder::{Observables, RESULTS, WaveRecorder};
 use self::sampler::Sampler;
 pub use self::units::ELECTRONVOLT;
@@ -70,6 +73,8 @@ struct Wave {
     has_ends: Vec<bool>,
     /// Whether feedback drives the energy.
     controls_energy: bool,
+    /// The short-time kernel that the file names, with the Hamiltonian as formulas.
+    kernel: Option<(Kernel, System)>,
     place: Option<Range<usize>>,
 }
 
@@ -149,8 +154,16 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let analysis = Analysis::read(&analysis, &domain, &hamiltonian, timing.span, &names)?;
     let affordable = |recipe: &Recipe| with_rule(Some(recipe)) <= scenario.memory_limit();
     let choice = choice::choose(&hamiltonian, &start, &timing, &request, affordable)?;
-    let memory = with_rule(Some(&choice.recipe));
+    let mut memory = with_rule(Some(&choice.recipe));
+    let kernel =
+        kernel::plan(top, &domain, scenario, (&hamiltonian, &start), &mut timing, &request)?.map(
+            |(kernel, system, own)| {
+                memory.0 += own.0;
+                (kernel, system)
+            },
+        );
     let wave = Wave {
+        kernel,
         hamiltonian,
         initial: start,
         observables,
@@ -207,7 +220,7 @@ fn describe(hamiltonian: &Hamiltonian) -> String {
     )
 }
 
-fn resolution(grid: &Grid) -> Vec<(String, usize)> {
+pub fn resolution(grid: &Grid) -> Vec<(String, usize)> {
     grid.axes()
         .iter()
         .map(|axis| (format!("grid.\"{}\".points", axis.name()), axis.points()))
@@ -280,6 +293,18 @@ impl Problem for Wave {
                     splitting
                         .stepper(&self.hamiltonian, choice.scheme.as_ref().or(of_order.as_ref()))?,
                 ))
+            }
+            Recipe::Kernel(named) => {
+                match self.kernel.as_ref().filter(|own| own.0.method() == named.method()) {
+                    Some((kernel, system)) => {
+                        Ok(Box::new(kernel.stepper(system, self.hamiltonian.grid())?))
+                    }
+                    None => Err(Error::unsuitable(
+                        "a kernel",
+                        "is planned only where the scenario names it",
+                        "name it",
+                    )),
+                }
             }
             _ => choice
                 .on_generator(Schrodinger::new(&self.hamiltonian), 1.0 / self.hamiltonian.hbar()),

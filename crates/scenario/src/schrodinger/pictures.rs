@@ -6,10 +6,8 @@ use propagant::record::{Chart, Extent, Figure, Film, Panel};
 use propagant::schrodinger::{Hamiltonian, Reading};
 
 use super::canvas::Canvas;
+use crate::portrait::{FRAME_PIXELS, MAP_PIXELS, MOST_FRAMES, extent, pixels};
 
-const MAP_PIXELS: usize = 640;
-const FRAME_PIXELS: usize = 256;
-const MOST_FRAMES: usize = 64;
 /// With more surfaces than this, only their sum is shown.
 const MOST_PANELS: usize = 4;
 /// The memory that the frames can take.
@@ -237,38 +235,4 @@ fn film(title: &str, times: Vec<f64>, panels: Vec<Panel>) -> Figure {
             "The pale veil lies where the potential exceeds the mean energy at the start.".into();
     }
     Figure::Film(film)
-}
-
-/// From the outer edge of the first cell to that of the last.
-fn extent(axis: &Axis) -> Extent {
-    Extent::new(
-        axis.name(),
-        axis.node(0) - axis.spacing() / 2.0,
-        axis.node(axis.points() - 1) + axis.spacing() / 2.0,
-    )
-}
-
-/// The mean of `value` over each pixel of the line or plane through the point `origin`.
-fn pixels(grid: &Grid, axes: &[usize], origin: usize, value: impl Fn(usize) -> f64) -> Vec<f32> {
-    let most = if axes.len() == 1 { MAP_PIXELS } else { FRAME_PIXELS };
-    let cells = |axis: Option<&usize>| {
-        let (points, stride) =
-            axis.map_or((1, 0), |&axis| (grid.axes()[axis].points(), grid.stride(axis)));
-        let count = points.min(most);
-        (0..count).map(move |pixel| {
-            (pixel * points / count..(pixel + 1) * points / count).map(move |node| node * stride)
-        })
-    };
-    let columns: Vec<_> = cells(axes.get(1)).collect();
-    let mut means = Vec::new();
-    for rows in cells(axes.first()) {
-        means.extend(columns.iter().map(|columns| {
-            let sum: f64 = rows
-                .clone()
-                .map(|row| columns.clone().map(|column| value(origin + row + column)).sum::<f64>())
-                .sum();
-            (sum / (rows.len() * columns.len()) as f64) as f32
-        }));
-    }
-    means
 }

@@ -1,6 +1,7 @@
 //! What is measured of a wave function at each output.
 
 use propagant::formula::Formula;
+use propagant::grid::Grid;
 use propagant::record::{Array, Entries, Extent, Record, Value};
 use propagant::schrodinger::{Hamiltonian, Meter, WaveFunction};
 use propagant::{Complex64, Error, Observer, Schedule};
@@ -59,14 +60,19 @@ pub fn arrays(
         .iter()
         .map(|axis| Extent::new(axis.name(), axis.node(0), axis.node(axis.points() - 1)));
     states.volume = extents.collect::<Vec<_>>().try_into().ok().filter(|_| grid.is_even());
+    [states].into_iter().chain(node_arrays(&grid)).collect()
+}
+
+/// The nodes of each axis, and the weights of those that are uneven.
+pub fn node_arrays(grid: &Grid) -> impl Iterator<Item = Array> {
     let list = |kind: &str, name: &str, values: Vec<f64>| {
         Array::new(format!("{kind}-{name}"), vec![values.len()], Entries::Real(values))
     };
-    let nodes = grid.axes().iter().map(|axis| list("axis", axis.name(), axis.nodes()));
-    let weights = grid.axes().iter().filter(|axis| !axis.is_even()).map(|axis| {
+    let nodes = grid.axes().iter().map(move |axis| list("axis", axis.name(), axis.nodes()));
+    let weights = grid.axes().iter().filter(|axis| !axis.is_even()).map(move |axis| {
         list("weights", axis.name(), (0..axis.points()).map(|node| axis.weight(node)).collect())
     });
-    [states].into_iter().chain(nodes).chain(weights).collect()
+    nodes.chain(weights)
 }
 
 pub(super) struct WaveRecorder<'a> {

@@ -24,7 +24,19 @@ pub struct Coordinates {
 impl Coordinates {
     /// They are the axes of the grid, or those that the file names, or as many as `q` has.
     pub fn read(top: &Section<'_>) -> Result<Self> {
-        let named = top.table("hamiltonian", &KEYS)?.get("coordinates");
+        let (initial, basis) = (top.open_table("initial")?, top.open_table("basis")?);
+        Self::read_with(top, &KEYS, || {
+            basis.get("q").map_or_else(|| initial.require("q", "[0, 0] under [initial]"), Ok)
+        })
+    }
+
+    /// For a `[hamiltonian]` with these `keys`, where another `point` counts the coordinates.
+    pub fn read_with<'a>(
+        top: &Section<'a>,
+        keys: &[&str],
+        point: impl FnOnce() -> Result<Entry<'a>>,
+    ) -> Result<Self> {
+        let named = top.table("hamiltonian", keys)?.get("coordinates");
         if top.get("grid").is_some() {
             if let Some(entry) = named {
                 return Err(entry.refuse_key(
@@ -35,11 +47,7 @@ impl Coordinates {
             return Domain::read(top)
                 .map(|domain| Self { scope: domain.scope.clone(), domain: Some(domain) });
         }
-        let (initial, basis) = (top.open_table("initial")?, top.open_table("basis")?);
-        let entry = named
-            .clone()
-            .or(basis.get("q"))
-            .map_or_else(|| initial.require("q", "[0, 0] under [initial]"), Ok)?;
+        let entry = named.clone().map_or_else(point, Ok)?;
         let items = entry.one_or_more()?;
         if items.len() > MOST_DIMENSIONS {
             return Err(entry.refuse(

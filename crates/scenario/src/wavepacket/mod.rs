@@ -13,8 +13,8 @@ use propagant::limits::Bytes;
 use propagant::wavepacket::{Hamiltonian, OnCoefficients, Packet, Propagation, Quadrature};
 use propagant::{BoxedStepper, Error, Method, Schedule, Span};
 
-pub use self::equation::usual_names;
-use self::equation::{Coordinates, Function};
+use self::equation::Function;
+pub use self::equation::{Coordinates, usual_names};
 use self::recorder::{Outputs, PacketRecorder};
 use self::start::Start;
 use crate::choice::Choice;

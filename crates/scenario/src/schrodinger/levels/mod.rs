@@ -1,5 +1,6 @@
 //! Kind `eigenstates`: the lowest levels of a Hamiltonian on a grid.
 
+mod kernel;
 mod outputs;
 mod studies;
 
@@ -7,6 +8,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use propagant::grid::Grid;
+use propagant::kernel::Purpose;
 use propagant::limits::Bytes;
 use propagant::record::Record;
 use propagant::schrodinger::{Eigensolver, Hamiltonian, Levels};
@@ -137,7 +139,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
             )))
         })
     })?;
-    Ok(Box::new(Bound {
+    let bound = Bound {
         reason: named.is_none().then(|| {
             if solver.method().id == "lobpcg" {
                 "the problem is linear, and a block finds every copy of a level"
@@ -164,7 +166,11 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         rivals,
         request,
         memory,
-    }))
+    };
+    match bound.request.named {
+        Some((_, Recipe::Paths(_))) => kernel::plan(top, &domain, scenario, bound),
+        _ => Ok(Box::new(bound)),
+    }
 }
 
 fn request(top: &Section<'_>, domain: &Domain, scenario: &Scenario) -> Result<Request> {
@@ -175,7 +181,7 @@ fn request(top: &Section<'_>, domain: &Domain, scenario: &Scenario) -> Result<Re
     }
     let request =
         Request::read_with(top, &domain.scope, scenario, |(method, recipe)| match recipe {
-            Recipe::Eigensolver(_) => Ok(recipe.settings()),
+            Recipe::Eigensolver(_) | Recipe::Paths(Purpose::Levels) => Ok(recipe.settings()),
             Recipe::Composition(scheme) if scheme.steps_backwards() => Err(Error::unsuitable(
                 format!("`{}`", method.id),
                 "has negative substeps, and in imaginary time those amplify the highest states",
@@ -187,15 +193,7 @@ fn request(top: &Section<'_>, domain: &Domain, scenario: &Scenario) -> Result<Re
                 "use `lobpcg` or `itime-implicit`, or leave the method open",
             )),
         })?;
-    section
-        .only(
-            &[
-                &["name", "tolerance"][..],
-                request.named.map_or(&[][..], |(_, recipe)| recipe.settings()),
-            ]
-            .concat(),
-        )
-        .map(|()| request)
+    request.only(top, &["name", "tolerance"])
 }
 
 /// The grids from the coarsest on, each with its settings. A setting has one value for all grids, or one for each.

@@ -89,7 +89,8 @@ impl Bound {
         let ratios = (!levels.ratio_energies.is_empty())
             .then(|| ("ratio_energies", list(&levels.ratio_energies)));
         record.add_findings(
-            [("residuals", list(&levels.residuals))]
+            (!levels.residuals.is_empty())
+                .then(|| ("residuals", list(&levels.residuals)))
                 .into_iter()
                 .chain(ratios)
                 .chain(levels.step.map(|step| ("step", step.into())))
