@@ -1,6 +1,7 @@
-//! `cargo xtask`: verification and benchmarks.
+//! `cargo xtask`: verification, benchmarks and installs.
 
 mod bench;
+mod dist;
 mod verify;
 
 use std::path::Path;
@@ -16,6 +17,8 @@ enum Task {
     Verify(verify::Options),
     /// Time the workloads, and print one JSON line for each
     Bench(bench::Options),
+    /// Install the last commit in every way that users do, outside the checkout, and run each
+    Dist(dist::Options),
 }
 
 fn workspace() -> &'static Path {
@@ -26,6 +29,7 @@ fn main() -> ExitCode {
     let outcome: Result<()> = match Task::parse() {
         Task::Verify(options) => verify::run(&options),
         Task::Bench(options) => bench::run(&options),
+        Task::Dist(options) => dist::run(&options),
     };
     outcome
         .inspect_err(|error| eprintln!("{error}"))

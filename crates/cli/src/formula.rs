@@ -203,12 +203,7 @@ fn show(scheme: &Scheme, parts: usize) -> Listing {
         product.factors().iter().map(|factor| (factor.part, factor.coefficient)).collect::<Vec<_>>()
     };
     let (general, product) = (scheme.clone().general().order(), scheme.product(&parts));
-    let mut json = json!({ "format": SETS_FORMAT, "name": scheme.name(), "order": general, "stages": scheme.stages(), "parts": parts.len(), "product": pairs(&product) });
-    match (scheme.weights(), scheme.splitting()) {
-        (Some(weights), _) => json["weights"] = json!(weights),
-        (_, Some((a, b))) => (json["a"], json["b"]) = (json!(a), json!(b)),
-        _ => {}
-    }
+    let json = propagant_scenario::describe_set(scheme, parts.len());
     let distinct: Vec<_> = parts.iter().map(|&part| product.distinct(part)).collect();
     let mut text = table([
         row("name", scheme.name()),
@@ -223,7 +218,6 @@ fn show(scheme: &Scheme, parts: usize) -> Listing {
     for (name, product) in
         [("product", product)].into_iter().chain(["pre", "post"].into_iter().zip(processors))
     {
-        json[name] = json!(pairs(&product));
         let rows = pairs(&product)
             .into_iter()
             .map(|(part, coefficient)| [part.to_string(), format!("{coefficient:+.17}")]);

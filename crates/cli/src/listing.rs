@@ -5,7 +5,9 @@ use std::path::Path;
 use propagant::control::GradientCheck;
 use propagant::record::Record;
 use propagant_report::{FORMAT, in_words, summary};
-use propagant_scenario::{Comparison, Contender, Level, Outline, Study, gallery, registry};
+use propagant_scenario::{
+    Comparison, Contender, Level, Outline, Study, describe_methods, gallery, registry,
+};
 use serde_json::{Value, json};
 
 use crate::Stop;
@@ -136,15 +138,8 @@ pub fn methods() -> Listing {
             method.source.into(),
         ]
     });
-    let entries = registry().iter().map(|(method, recipe)| {
-        json!({
-            "id": method.id, "aliases": method.aliases, "family": recipe.family(), "summary": method.summary,
-            "order": method.order, "keeps": words(method.keeps), "needs": words(method.needs), "source": method.source,
-            "settings": recipe.settings(),
-        })
-    });
     let head = ["method", "family", "order", "what it is", "source"].map(String::from);
-    Listing { text: table([head].into_iter().chain(rows)), json: entries.collect(), stop: None }
+    Listing { text: table([head].into_iter().chain(rows)), json: describe_methods(), stop: None }
 }
 
 pub fn comparison(comparison: &Comparison, tolerances: &[f64], page: &Path) -> Listing {

@@ -214,8 +214,9 @@ fn files_saved_on_windows_read_the_same() {
         fs::write(session.0.path().join("saved.toml"), bytes).unwrap();
         assert_eq!(session.json("run saved.toml")["results"], expected);
     }
-    fs::write(session.0.path().join("saved.toml"), b"kind = 1\n# \xC5ngstr\xF6m").unwrap();
-    assert!(session.call("run saved.toml").err.contains("not UTF-8 text at line 2"));
+    fs::write(session.0.path().join("saved.toml"), b"title = \"a\"\nkind = \"\xC5ngstr\xF6m\"")
+        .unwrap();
+    assert!(session.call("run saved.toml").err.contains("not UTF-8 from line 2 on"));
 }
 
 #[test]

@@ -29,6 +29,10 @@ pub mod workshop;
 pub use catalogue::catalogue;
 pub use composer::{Composer, Substeps};
 pub use product::{Factor, Product};
+#[doc(no_inline)]
+pub use propagant_core::{
+    Driver, Error, Flow, Flows, Result, Schedule, Span, Split, State, Stepper,
+};
 pub use recursion::Recursion;
 pub use scheme::Scheme;
 pub use words::{Residual, WORD_TOLERANCE};

@@ -162,7 +162,7 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::with_cases(2000) })]
 
     #[test]
-    fn any_text_parses_or_gets_an_error_inside_it(text in r"([-+*/^(),<= .xti0-9eπ²]|if|min|sin|not){0,12}") {
+    fn any_text_parses_or_gets_an_error_inside_it(text in r"([-+*/^(),<= .xti0-9eDπ²⁻−×·]|if|min|sin|not){0,12}") {
         if let Err(error) = parse(&text) {
             prop_assert!(text.get(error.span).is_some());
         }

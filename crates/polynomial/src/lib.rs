@@ -35,7 +35,13 @@ pub use exponential::Exponential;
 pub use frozen::Frozen;
 pub use periodic::{Floquet, Modes, TwoTimes};
 pub use piecewise::Piecewise;
-use propagant_core::{Context, Error, Integrator, Result, Rule, Scalar};
+#[doc(no_inline)]
+pub use propagant_core::{
+    Complex64, Driver, Error, Operator, Result, Schedule, Signal, Solver, Span,
+};
+use propagant_core::{Context, Integrator, Rule, Scalar};
+#[doc(no_inline)]
+pub use propagant_linalg::{FnOperator, Matrix, System};
 pub use semi_global::{Basis, SemiGlobal};
 
 /// The methods of this crate.

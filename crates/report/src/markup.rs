@@ -14,7 +14,9 @@ impl fmt::Display for Text<'_> {
             '"' => f.write_str("&quot;"),
             '\'' => f.write_str("&#39;"),
             // XML has no way to write these.
-            _ if c.is_control() && !matches!(c, '\n' | '\t') => {
+            _ if c.is_control() && !matches!(c, '\n' | '\t')
+                || matches!(c, '\u{FFFE}' | '\u{FFFF}') =>
+            {
                 f.write_char(char::REPLACEMENT_CHARACTER)
             }
             _ => f.write_char(c),

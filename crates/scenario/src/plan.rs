@@ -124,7 +124,9 @@ pub struct Plan {
 impl Plan {
     /// The method, the step, the memory and the first warnings. It takes no step.
     pub fn outline(&self) -> Result<Outline> {
-        self.job.outline().map_err(|failure| self.scenario.quote(failure))
+        let mut outline = self.job.outline().map_err(|failure| self.scenario.quote(failure))?;
+        outline.warnings.extend(self.scenario.warning());
+        Ok(outline)
     }
 
     /// Solves the problem, on the threads of the current rayon pool.
@@ -169,6 +171,7 @@ impl Plan {
         record.title = self.title.clone();
         record.description = self.description.clone();
         record.scenario = self.stored.clone();
+        record.warnings.extend(self.scenario.warning());
         record
     }
 

@@ -178,3 +178,18 @@ pub fn registry() -> &'static Registry<Recipe> {
     });
     &ALL
 }
+
+/// The registry as JSON.
+pub fn describe_methods() -> serde_json::Value {
+    fn words(items: &[impl ToString]) -> Vec<String> {
+        items.iter().map(ToString::to_string).collect()
+    }
+    let entries = registry().iter().map(|(method, recipe)| {
+        serde_json::json!({
+            "id": method.id, "aliases": method.aliases, "family": recipe.family(), "summary": method.summary,
+            "order": method.order, "keeps": words(method.keeps), "needs": words(method.needs), "source": method.source,
+            "settings": recipe.settings(),
+        })
+    });
+    entries.collect()
+}

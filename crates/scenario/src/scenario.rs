@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use propagant::Error;
 use propagant::limits::Bytes;
+use propagant::{Complex64, Error, Signal};
 use toml_edit::visit_mut::VisitMut;
 use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TomlError, Value};
 
 use crate::failure::{Failure, Result};
 use crate::plan::{Job, Plan};
+use crate::read::samples::Coefficient;
 use crate::read::{Entry, Section, text};
 use crate::{
     control, fokker_planck, interpolate, matrix, maxwell, particles, path_integral, schrodinger,
@@ -49,16 +50,19 @@ pub struct Scenario {
     /// The folder that its paths start from.
     folder: PathBuf,
     max_memory: Option<Bytes>,
+    /// The first line that was not UTF-8.
+    guessed: Option<usize>,
+    functions: Vec<(String, Coefficient)>,
 }
 
 impl Scenario {
-    /// Reads a file in UTF-8, or in UTF-16 with a byte-order mark.
+    /// Reads a file in UTF-8 or UTF-16. Any other is read as Windows-1252, and its runs warn of that.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let text = text::read(path, Some(MOST_BYTES))?;
+        let (text, guessed) = text::decode(path, text::bytes(path, Some(MOST_BYTES))?)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let scenario = Self::from_text(&name, &text).in_folder(path.parent().unwrap_or(path));
-        Ok(Self { origin: path.display().to_string(), ..scenario })
+        Ok(Self { origin: path.display().to_string(), guessed, ..scenario })
     }
 
     /// A scenario that is already in memory.
@@ -69,6 +73,8 @@ impl Scenario {
             text: text.into(),
             folder: PathBuf::new(),
             max_memory: None,
+            guessed: None,
+            functions: Vec::new(),
         }
     }
 
@@ -76,6 +82,32 @@ impl Scenario {
     #[must_use]
     pub fn in_folder(self, folder: impl Into<PathBuf>) -> Self {
         Self { folder: folder.into(), ..self }
+    }
+
+    /// Lets `{ function = "NAME" }` stand wherever samples in time may. It has a `real` part, and perhaps an `imaginary` one.
+    #[must_use]
+    pub fn with_function(mut self, name: &str, real: Signal, imaginary: Option<Signal>) -> Self {
+        let signals = [(Complex64::ONE, real)]
+            .into_iter()
+            .chain(imaginary.map(|part| (Complex64::I, part)))
+            .collect();
+        self.functions.push((name.into(), Coefficient { signals, ..Coefficient::default() }));
+        self
+    }
+
+    pub(crate) fn function(&self, name: &Entry<'_>) -> Result<Coefficient> {
+        if self.functions.is_empty() {
+            return Err(
+                name.refuse("only a program can supply a `function`", "give a formula or samples")
+            );
+        }
+        name.choose("function", self.functions.iter().map(|(name, own)| (name.as_str(), own)))
+            .cloned()
+    }
+
+    /// What every run of it should say.
+    pub(crate) fn warning(&self) -> Option<String> {
+        self.guessed.map(|line| format!("{} is not UTF-8 from line {line} on, and was read as Windows-1252; if its text looks wrong, save it as UTF-8", self.origin))
     }
 
     /// The name of its file, without folder and ending.
@@ -199,13 +231,23 @@ impl Scenario {
     }
 
     pub(crate) fn quote(&self, failure: Failure) -> Failure {
-        failure.quoting(&self.origin, &self.text)
+        let is_doubtful = |failure: &Failure| {
+            failure.line().is_some_and(|line| {
+                self.text.lines().nth(line - 1).is_some_and(|line| !line.is_ascii())
+            })
+        };
+        match (failure.quoting(&self.origin, &self.text), self.warning()) {
+            (failure, Some(warning)) if is_doubtful(&failure) => {
+                failure.clone().with_cure(format!("{}; {warning}", failure.cure()))
+            }
+            (failure, _) => failure,
+        }
     }
 
     fn parse(&self) -> Result<Document<&str>> {
         text::require_size(&self.origin, self.text.len() as u64, MOST_BYTES)?;
         Document::parse(self.text.as_str()).map_err(|error: TomlError| {
-            let cure = "scenarios are TOML: put text and formulas in straight quotes, and give each key once";
+            let cure = "scenarios are TOML: put text, formulas and numbers like 1.0D-3 in straight quotes, write decimals with a point, and give each key once";
             self.quote(Failure::refusal(error.message().trim(), cure).at(error.span()))
         })
     }

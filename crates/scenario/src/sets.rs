@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use propagant::composition::Scheme;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::failure::{Failure, Result};
 use crate::read::text;
@@ -11,6 +11,27 @@ use crate::read::text;
 /// The version of the format.
 pub const SETS_FORMAT: u64 = 1;
 const MOST_BYTES: u64 = 16_000_000;
+
+/// A set as JSON, with its product for this many `parts`. [`read_sets`] reads it back.
+pub fn describe_set(scheme: &Scheme, parts: usize) -> Value {
+    let parts: Vec<_> = (0..parts).collect();
+    let mut json = json!({ "format": SETS_FORMAT, "name": scheme.name(), "order": scheme.clone().general().order(), "stages": scheme.stages(), "parts": parts.len() });
+    match (scheme.weights(), scheme.splitting()) {
+        (Some(weights), _) => json["weights"] = json!(weights),
+        (_, Some((a, b))) => (json["a"], json["b"]) = (json!(a), json!(b)),
+        _ => {}
+    }
+    for (name, product) in ["product", "pre", "post"].into_iter().zip(
+        [scheme.product(&parts)].into_iter().chain(scheme.processors(&parts).into_iter().flatten()),
+    ) {
+        json[name] = product
+            .factors()
+            .iter()
+            .map(|factor| json!([factor.part, factor.coefficient]))
+            .collect();
+    }
+    json
+}
 
 /// The sets in a file: those in its list `sets`, or else the one that it is. Each has `weights`, or `a` and `b`, as numbers or as
 /// text, and may declare an `order`. Their order is measured.

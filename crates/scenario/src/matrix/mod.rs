@@ -23,7 +23,8 @@ use crate::read::time::Timing;
 use crate::read::{Entry, Section, parameters};
 use crate::{Scenario, series};
 
-pub const TABLES: &[&str] = &["hamiltonian", "generator", "initial", "time", "method", "observe"];
+pub const TABLES: &[&str] =
+    &["hamiltonian", "generator", "initial", "time", "method", "observe", "export"];
 
 struct Linear {
     /// What the state obeys.
@@ -35,13 +36,18 @@ struct Linear {
     mixed: bool,
     initial: Vector<Complex64>,
     observables: Vec<(String, Matrix<Complex64>)>,
+    /// Whether the state at each output is stored.
+    keeps_states: bool,
     place: Option<Range<usize>>,
 }
 
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let mut scope = Scope::new(["t"]).map_err(|error| Failure::refusal(error.cause, error.cure))?;
     parameters::define(top, &mut scope)?;
-    let (timing, request) = (Timing::read(top, &scope)?, Request::read(top, &scope, scenario)?);
+    let (timing, request) = (
+        Timing::read_with(top, &scope, &["imaginary", "outputs"])?,
+        Request::read(top, &scope, scenario)?,
+    );
     let equation = Equation::read(top, &scope, scenario, timing.span)?;
     let start = initial::Start::read(top, &scope, scenario, equation.size)?;
     let (size, mixed) = (equation.size, start.is_mixed() || equation.has_jumps());
@@ -50,7 +56,9 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         request.named.and_then(|(_, recipe)| recipe.integrator()).map_or(41, |rule| rule.vectors)
             + 5;
     let numbers = (size as f64).powi(if mixed { 2 } else { 1 });
-    let series = 1e3 * timing.samples.unwrap_or(0) as f64;
+    let keeps_states = top.table("export", &["states"])?.flag("states")?;
+    let series = 1e3 * timing.samples.unwrap_or(0) as f64
+        + if keeps_states { 32.0 * numbers * timing.samples.unwrap_or(201) as f64 } else { 0.0 };
     let memory = Bytes(16.0 * numbers * vectors as f64 + equation.bytes(mixed) + series + 4e6);
     scenario.require_memory(memory, &equation.section.entry)?;
 
@@ -68,7 +76,8 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let place = equation.section.get("terms").and_then(|terms| terms.span());
     let (system, hamiltonian) = equation.build(mixed, timing.span)?;
     let initial = start.build(hamiltonian.as_ref(), mixed, timing.span.start())?;
-    let mut problem = Linear { system, hamiltonian, size, mixed, initial, observables, place };
+    let mut problem =
+        Linear { system, hamiltonian, size, mixed, initial, observables, keeps_states, place };
 
     let choice = match request.named {
         Some(entry) => Choice::new(entry, &timing, &request),

@@ -24,6 +24,7 @@ pub(super) struct MatrixRecorder<'a> {
     /// A column of the state, and its product.
     scratch: [Vec<Complex64>; 2],
     series: Series,
+    states: Vec<Complex64>,
     /// The populations at every `stride`-th output, for the map.
     map: Vec<Vec<f32>>,
     stride: usize,
@@ -38,6 +39,7 @@ impl<'a> MatrixRecorder<'a> {
             scratch: [problem.size * usize::from(problem.mixed), problem.size]
                 .map(|length| vec![Complex64::ZERO; length]),
             series: Series::default(),
+            states: Vec::new(),
             map: Vec::new(),
             stride: schedule.outputs().count().div_ceil(MAP_PIXELS).max(1),
         }
@@ -138,12 +140,15 @@ impl Observer<Vector<Complex64>> for MatrixRecorder<'_> {
             let hermitian = matrix.bounds().is_some_and(|bounds| bounds.im() == (0.0, 0.0));
             row.push((name, if hermitian { value.re.into() } else { value.into() }));
         }
+        if problem.keeps_states {
+            self.states.extend_from_slice(state);
+        }
         self.series.push(t, row.into_iter().map(|(name, value)| (name.into(), value)).collect());
         Ok(())
     }
 
     fn begin(&mut self) {
-        (self.series, self.map) = Default::default();
+        (self.series, self.states, self.map) = Default::default();
     }
 }
 
@@ -172,5 +177,9 @@ impl Recorder<Vector<Complex64>> for MatrixRecorder<'_> {
             vec![*size; 1 + usize::from(*mixed)],
             Entries::Complex(state.into_vec()),
         ));
+        let shape = [vec![record.times.len()], record.arrays[0].shape.clone()].concat();
+        record.arrays.extend(self.problem.keeps_states.then(|| {
+            Array::new("states", shape, Entries::Complex(std::mem::take(&mut self.states)))
+        }));
     }
 }

@@ -204,7 +204,7 @@ fn timing(top: &Section<'_>, space: &Space, is_steady: bool) -> Result<Option<Ti
             "leave it out, or use `periodic-transient` for a run in time",
         )),
         None if is_steady => Ok(None),
-        None => Timing::read_with(top, &space.scope, "decay").map(Some),
+        None => Timing::read_with(top, &space.scope, &["decay"]).map(Some),
     }
 }
 

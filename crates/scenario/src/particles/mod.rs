@@ -62,7 +62,7 @@ struct Particles {
 
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let language = Language::read(top, scenario)?;
-    let mut timing = Timing::read_with(top, &language.scope, "steps_per_gyration")?;
+    let mut timing = Timing::read_with(top, &language.scope, &["steps_per_gyration"])?;
     let (request, span) = (Request::read(top, &language.scope, scenario)?, timing.span);
     let named = request
         .named

@@ -161,7 +161,7 @@ fn read_file(path: &std::path::Path) -> Result<Numbers> {
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => numpy::dense(&bytes),
         [b'P', b'K', 3, 4, ..] => numpy::sparse(&bytes),
         [0x1F, 0x8B, ..] => Err("it is compressed with gzip; unpack it first".into()),
-        _ => market::read(&text::decode(path, bytes)?),
+        _ => market::read(&text::decode(path, bytes)?.0),
     };
     let checked = numbers.and_then(|numbers| {
         let (rows, columns) = numbers.shape;

@@ -3,6 +3,7 @@
 use propagant::Complex64;
 
 use super::arrays::Numbers;
+use super::text;
 
 pub fn read(text: &str) -> Result<Numbers, String> {
     let mut lines =
@@ -53,9 +54,15 @@ pub fn read(text: &str) -> Result<Numbers, String> {
             row.checked_sub(1).zip(column.checked_sub(1))
         };
         let inside = place.filter(|&(row, column)| row < rows && column < columns);
-        let (row, column) = inside.ok_or(format!(
-            "line {number} lies outside {rows} × {columns}, whose indices count from 1"
-        ))?;
+        let (row, column) = inside.ok_or_else(|| {
+            format!("line {number} lies outside {rows} × {columns}, whose indices count from 1")
+        })?;
+        if row == column && mirror.is_some_and(|mirror| mirror(value) != value) && value.is_finite()
+        {
+            return Err(format!(
+                "it is {symmetry}, which its entry on the diagonal in line {number} contradicts"
+            ));
+        }
         numbers.push(row, column, value);
         if let Some(mirror) = mirror.filter(|_| row != column) {
             numbers.push(column, row, mirror(value));
@@ -88,10 +95,7 @@ fn fields(
         *index = words.next().and_then(|word| word.parse().ok()).ok_or_else(fault)?;
     }
     for part in &mut value[..parts] {
-        // Fortran writes its exponents with a D.
-        let parse =
-            |word: &str| word.parse().or_else(|_| word.replace(['d', 'D'], "e").parse()).ok();
-        *part = words.next().and_then(parse).ok_or_else(fault)?;
+        *part = words.next().and_then(|word| text::number(word, false)).ok_or_else(fault)?;
     }
     words.next().map_or(Ok((indices, Complex64::new(value[0], value[1]))), |_| Err(fault()))
 }

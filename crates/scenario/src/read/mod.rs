@@ -5,6 +5,7 @@ pub mod dense;
 mod entry;
 mod market;
 pub mod method;
+mod npy;
 pub mod numpy;
 pub mod parameters;
 pub mod samples;

@@ -1,72 +1,17 @@
-//! NumPy's `.npy`, and the `.npz` in which SciPy saves a sparse matrix.
+//! Arrays and matrices from NumPy's `.npy`, and from the `.npz` in which SciPy saves a sparse matrix.
 
 use std::io::{Cursor, Read};
 use std::path::Path;
 
-use npyz::{DType, NpyFile, NpyHeader, Order, TypeChar};
 use propagant::Complex64;
 use zip::ZipArchive;
 
 use super::arrays::Numbers;
+use super::npy::{Array, array};
 use super::text;
 use crate::Failure;
 
 type Result<T> = std::result::Result<T, String>;
-
-/// An array of any numeric type and byte order.
-struct Array {
-    shape: Vec<usize>,
-    by_columns: bool,
-    values: Vec<Complex64>,
-}
-
-fn array(bytes: &[u8]) -> Result<Array> {
-    fn values<T: npyz::Deserialize>(
-        file: NpyFile<&[u8]>,
-        widen: fn(T) -> Complex64,
-    ) -> std::io::Result<Vec<Complex64>> {
-        Ok(file.into_vec()?.into_iter().map(widen).collect())
-    }
-    let mut body = bytes;
-    let header = NpyHeader::from_reader(&mut body)
-        .map_err(|error| format!("its header is damaged ({error})"))?;
-    let DType::Plain(kind) = header.dtype() else {
-        return Err("it holds records, and not numbers".into());
-    };
-    let count =
-        header.shape().iter().try_fold(kind.size_field(), |count, &side| count.checked_mul(side));
-    if count.is_none_or(|count| count > body.len() as u64) {
-        return Err("it is shorter than its shape says".into());
-    }
-    let (shape, by_columns) = (
-        header.shape().iter().map(|&side| side as usize).collect(),
-        header.order() == Order::Fortran,
-    );
-    let file = NpyFile::with_header(header, body);
-    let values = match (kind.type_char(), kind.size_field()) {
-        (TypeChar::Complex, 16) => values(file, |z| z),
-        (TypeChar::Complex, 8) => {
-            values(file, |z: npyz::num_complex::Complex32| Complex64::new(z.re.into(), z.im.into()))
-        }
-        (TypeChar::Float, 8) => values(file, |x: f64| x.into()),
-        (TypeChar::Float, 4) => values(file, |x: f32| f64::from(x).into()),
-        (TypeChar::Int, 8) => values(file, |n: i64| (n as f64).into()),
-        (TypeChar::Int, 4) => values(file, |n: i32| f64::from(n).into()),
-        (TypeChar::Int, 2) => values(file, |n: i16| f64::from(n).into()),
-        (TypeChar::Int, 1) => values(file, |n: i8| f64::from(n).into()),
-        (TypeChar::Uint, 8) => values(file, |n: u64| (n as f64).into()),
-        (TypeChar::Uint, 4) => values(file, |n: u32| f64::from(n).into()),
-        (TypeChar::Uint, 2) => values(file, |n: u16| f64::from(n).into()),
-        (TypeChar::Uint, 1) => values(file, |n: u8| f64::from(n).into()),
-        (TypeChar::Bool, 1) => values(file, |flag: bool| f64::from(flag).into()),
-        _ => {
-            return Err(format!(
-                "its type `{kind}` is not supported; convert it to float64 or complex128"
-            ));
-        }
-    };
-    Ok(Array { shape, by_columns, values: values.map_err(|error| error.to_string())? })
-}
 
 /// The same as [`real`], from a file.
 pub fn read_real(path: &Path) -> std::result::Result<(Vec<usize>, Vec<f64>), Failure> {
@@ -194,7 +139,7 @@ pub fn sparse(bytes: &[u8]) -> Result<Numbers> {
                 }
             }
         }
-        ("csr" | "csc", &[count]) | ("bsr", &[count, _, _]) => {
+        ("csr" | "csc", &[count]) | ("bsr", &[count, (1..), (1..)]) => {
             let (starts, indices) = (archive.integers("indptr")?, archive.integers("indices")?);
             let (height, width) =
                 if let [_, height, width] = shape[..] { (height, width) } else { (1, 1) };

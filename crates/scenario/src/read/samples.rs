@@ -16,7 +16,7 @@ pub const INTERPOLATIONS: [(&str, Interpolation); 3] = [
 ];
 
 /// A complex function of time as `constant + Σ factor·signal`, with real signals.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Coefficient {
     pub constant: Complex64,
     pub signals: Vec<(Complex64, Signal)>,
@@ -35,7 +35,7 @@ impl Coefficient {
         coefficient
     }
 
-    /// A number, a formula, `{ times, values, interpolation }` or `{ file, interpolation }`.
+    /// A number, a formula, `{ times, values, interpolation }`, `{ file, interpolation }` or `{ function }`.
     pub fn read(entry: &Entry<'_>, scope: &Scope, scenario: &Scenario, span: Span) -> Result<Self> {
         if entry.open_table().is_err() {
             let coefficient = Self::of_formula(&entry.formula(scope)?);
@@ -51,6 +51,9 @@ impl Coefficient {
                 Err(entry
                     .refuse(format!("`{}` is not finite", entry.path()), "give a finite number"))
             };
+        }
+        if let Some(name) = entry.open_table()?.get("function") {
+            return entry.table(&["function"]).and_then(|_| scenario.function(&name));
         }
         let from_file = entry.open_table()?.get("file").is_some();
         let section = entry.table(if from_file {

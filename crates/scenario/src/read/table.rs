@@ -93,21 +93,32 @@ impl Table {
             cells
         };
         // Above several columns, a lone number is a title.
-        let least = least.max(cells(last).len().min(2));
+        let width = cells(last).len();
+        let least = least.max(width.min(2));
         let mut table =
             Self { path: path.into(), header: Vec::new(), rows: Vec::new(), decimal_comma: false };
         let mut has_heading = false;
         for (line_number, line) in lines() {
             let row = cells(if is_comment(line) {
-                line.trim_start_matches('#').trim_start()
+                line.trim_start_matches(['#', '%', '!', '/']).trim_start()
             } else {
                 line
             });
             let is_number =
                 |cell: &String| number(cell, true).is_some() || cell.parse::<f64>().is_ok();
             // In one column no neighbour shows that a spoilt cell is data, so all below the heading is.
-            let numeric =
-                row.len() >= least && row.iter().any(is_number) || least == 1 && has_heading;
+            let numeric = row.len() >= least
+                && row.iter().take(if row.len() == width { width } else { 1 }).any(is_number)
+                || least == 1 && has_heading;
+            // Rows above a heading that were not all numbers were a title with a number in it.
+            let is_heading = !numeric
+                && !is_comment(line)
+                && row.len() == width
+                && width > 1
+                && table.rows.len() <= 8;
+            if is_heading && table.rows.iter().all(|row| !row.1.iter().all(is_number)) {
+                table.rows.clear();
+            }
             if !is_comment(line) && (numeric || !table.rows.is_empty()) {
                 table.rows.push((line_number, row));
             } else if table.rows.is_empty() {
@@ -128,13 +139,10 @@ impl Table {
 /// A spreadsheet's error starts like a comment, but its row is data.
 fn is_comment(line: &str) -> bool {
     const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
-    line.starts_with('#') && !ERRORS.iter().any(|error| line.starts_with(error))
+    (line.starts_with(['#', '%', '!']) || line.starts_with("//"))
+        && !ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 fn number(cell: &str, decimal_comma: bool) -> Option<f64> {
-    let cell = cell.replace('−', "-").replace(['d', 'D'], "e");
-    if decimal_comma { cell.replace(',', ".") } else { cell }
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite())
+    text::number(cell, decimal_comma).filter(|value| value.is_finite())
 }

@@ -15,6 +15,8 @@ pub struct Timing {
     /// The number of steps, if the user fixed the step.
     pub steps: Option<u64>,
     pub samples: Option<usize>,
+    /// The output times, if the file lists them.
+    pub outputs: Option<Vec<f64>>,
     /// Whether the equation is `u' = -Hu` in place of `u' = -iHu`, if the file says.
     pub imaginary: Option<bool>,
     /// Where the end is written, and the step.
@@ -24,12 +26,13 @@ pub struct Timing {
 
 impl Timing {
     pub fn read(top: &Section<'_>, scope: &Scope) -> Result<Self> {
-        Self::read_with(top, scope, "imaginary")
+        Self::read_with(top, scope, &["imaginary"])
     }
 
-    /// For a kind whose `[time]` has this key of its `own`.
-    pub fn read_with(top: &Section<'_>, scope: &Scope, own: &str) -> Result<Self> {
-        let time = top.table("time", &["start", "end", "steps", "step", "samples", own])?;
+    /// For a kind whose `[time]` has these keys of its `own`.
+    pub fn read_with(top: &Section<'_>, scope: &Scope, own: &[&str]) -> Result<Self> {
+        let time =
+            top.table("time", &[&["start", "end", "steps", "step", "samples"], own].concat())?;
         let start = time.optional("start", |start| start.real(scope))?.unwrap_or(0.0);
         let end = time.require("end", "10 under [time]")?;
         let span = end.blame(Span::new(start, end.real(scope)?))?;
@@ -48,11 +51,21 @@ impl Timing {
         if let Some(samples) = samples {
             builder = builder.samples(samples);
         }
-        time.blame(&[], builder.build())?;
+        let outputs = time.optional("outputs", |entry| match samples {
+            None => entry.reals(scope),
+            Some(_) => {
+                Err(entry.refuse_key("both `samples` and `outputs` are given", "keep one of them"))
+            }
+        })?;
+        time.blame(
+            &[],
+            outputs.clone().into_iter().fold(builder, ScheduleBuilder::outputs).build(),
+        )?;
         Ok(Self {
             span,
             steps,
-            samples,
+            samples: samples.or(outputs.as_ref().map(Vec::len)),
+            outputs,
             imaginary: time.optional("imaginary", |flag| flag.flag())?,
             place: end.span(),
             step_place: time.get("steps").or(time.get("step")).and_then(|step| step.span()),
@@ -62,16 +75,31 @@ impl Timing {
     /// For a problem that asks only for its final state.
     pub fn endless() -> Self {
         let span = Span::new(0.0, 1e100).expect("the times are finite");
-        Self { span, steps: None, samples: None, imaginary: None, place: None, step_place: None }
+        Self {
+            span,
+            steps: None,
+            samples: None,
+            outputs: None,
+            imaginary: None,
+            place: None,
+            step_place: None,
+        }
     }
 
     /// The schedule that the file asks for, with up to `samples` outputs where it names no number.
     pub fn schedule(&self, samples: usize) -> ScheduleBuilder {
         let builder = Schedule::builder(self.span);
         let builder = self.steps.into_iter().fold(builder, ScheduleBuilder::steps);
-        match self.samples {
-            Some(samples) => builder.samples(samples),
-            None => builder.samples_at_most(samples),
+        match (&self.outputs, self.samples) {
+            // The results are those at the end.
+            (Some(times), _) => builder.outputs(
+                times
+                    .iter()
+                    .copied()
+                    .chain((times.last() != Some(&self.span.end())).then_some(self.span.end())),
+            ),
+            (None, Some(samples)) => builder.samples(samples),
+            (None, None) => builder.samples_at_most(samples),
         }
     }
 }

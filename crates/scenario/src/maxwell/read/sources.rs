@@ -178,7 +178,11 @@ fn wave(
             let wave = Wave::from(formula.signal(time));
             (Identity::Formula(formula, period), wave)
         }
-        Ok(table) if ["file", "times", "values"].iter().any(|key| table.get(key).is_some()) => {
+        Ok(table)
+            if ["file", "times", "values", "function"]
+                .iter()
+                .any(|key| table.get(key).is_some()) =>
+        {
             match Coefficient::read(entry, scope, scenario, run)? {
                 Coefficient { constant, signals }
                     if constant.im == 0.0
