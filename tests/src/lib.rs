@@ -1,5 +1,8 @@
 //! Helpers for the acceptance cases, which run scenarios as a user would.
 
+mod threads;
+
+pub use self::threads::on_ranks;
 use propagant::record::{Entries, Record, Value};
 use propagant::{Complex64, kernels};
 use propagant_scenario::{Failure, Scenario, gallery};

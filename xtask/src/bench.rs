@@ -22,6 +22,12 @@ pub struct Options {
     /// With --peers, time only the tool that the target refers to
     #[arg(long, requires = "peers")]
     target_only: bool,
+    /// Time the Python package too, which must be installed in the environment
+    #[arg(long, conflicts_with = "peers")]
+    python: bool,
+    /// Time this many MPI ranks beside one process
+    #[arg(long, conflicts_with_all = ["peers", "python", "threads"], value_parser = clap::value_parser!(u16).range(2..))]
+    ranks: Option<u16>,
     /// The environment that benches/peers/setup.sh made [default: .venv in the workspace]
     #[arg(long, value_name = "DIR")]
     venv: Option<PathBuf>,
@@ -43,9 +49,12 @@ pub fn run(options: &Options) -> Result<()> {
         )
         .into());
     }
+    if let Some(ranks) = options.ranks {
+        return crate::ranks::run(&chosen, ranks, options.repeat);
+    }
     let python =
         options.venv.clone().unwrap_or(crate::workspace().join(".venv")).join("bin/python");
-    if options.peers && !python.exists() {
+    if (options.peers || options.python) && !python.exists() {
         return Err(format!(
             "{} is missing; run `benches/peers/setup.sh .venv`, or name its folder with --venv",
             python.display()
@@ -67,7 +76,11 @@ pub fn run(options: &Options) -> Result<()> {
             "seconds_with_outputs": timing.whole.as_secs_f64(), "simd": propagant::simd::name(propagant::simd::arch()),
         });
         println!("{line}");
-        if let Some(script) = workload.script.filter(|_| options.peers) {
+        if let Some(script) = workload
+            .script
+            .filter(|_| options.peers)
+            .or(options.python.then_some("python_front.py"))
+        {
             compare(workload, script, seconds, Command::new(&python), options)?;
         } else if let Some(other) = WORKLOADS
             .iter()

@@ -2,6 +2,7 @@
 
 mod bench;
 mod dist;
+mod ranks;
 mod verify;
 
 use std::path::Path;

@@ -17,7 +17,7 @@ pub struct Arguments {
     /// Print JSON on standard output, and nothing else
     #[arg(long, global = true)]
     pub json: bool,
-    /// The number of threads [default: one for each core]
+    /// The number of threads [default: one for each core, or one for each MPI rank]
     #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
 }
@@ -30,6 +30,8 @@ pub enum Command {
         file: PathBuf,
         #[command(flatten)]
         output: Output,
+        #[command(flatten)]
+        keeping: Keeping,
         #[command(flatten)]
         changes: Changes,
     },
@@ -59,6 +61,8 @@ pub enum Command {
         print: bool,
         #[command(flatten)]
         output: Output,
+        #[command(flatten)]
+        keeping: Keeping,
         #[command(flatten)]
         changes: Changes,
     },
@@ -116,6 +120,16 @@ pub struct Output {
     /// The folder for the results [default: results/NAME]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Keeping {
+    /// Go on from the latest checkpoint in the folder, or from FILE
+    #[arg(long, value_name = "FILE", require_equals = true)]
+    pub resume: Option<Option<PathBuf>>,
+    /// The time between two checkpoints
+    #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = seconds)]
+    pub checkpoint_interval: Duration,
 }
 
 #[derive(Args)]

@@ -5,23 +5,30 @@ mod formula;
 mod listing;
 mod optimisation;
 mod progress;
+mod ranks;
+mod run;
 
 use std::io::{self, Write};
-use std::path::Path;
 use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::Parser;
+use propagant::Group;
 use propagant::control::GradientCheck;
-use propagant_report::Folder;
 use propagant_scenario::{Failure, Scenario, gallery};
 
-use crate::arguments::{Arguments, Changes, Command, Output};
+use crate::arguments::{Arguments, Changes, Command};
 use crate::listing::Listing;
 use crate::progress::with_bar;
+use crate::ranks::Launch;
+use crate::run::{folder, run};
 
 const FAILED: u8 = 1;
 const REFUSED: u8 = 2;
 const COMPARISON: &str = "compare.html";
+
+/// Of several ranks, only the first speaks.
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
 
 /// An exit status with its message.
 pub struct Stop(u8, String);
@@ -29,6 +36,12 @@ pub struct Stop(u8, String);
 impl Stop {
     fn new(status: u8, cause: impl std::fmt::Display, cure: &str) -> Self {
         Self(status, format!("error: {cause}\n  = help: {cure}"))
+    }
+
+    /// Says the message, and gives the status.
+    fn tell(self) -> u8 {
+        say(&self.1);
+        self.0
     }
 }
 
@@ -45,35 +58,50 @@ impl From<propagant::Error> for Stop {
 }
 
 fn main() -> ExitCode {
-    let Arguments { command, json, threads } = Arguments::parse();
-    // The main thread joins the pool, so that a sweep never waits for it to hand work over.
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.map_or(0, usize::from))
-        .use_current_thread()
-        .build_global();
-    let outcome = pool
-        .map_err(|error| {
-            Stop::new(
-                FAILED,
-                format!("cannot start the threads: {error}"),
-                "ask for fewer with --threads",
-            )
-        })
-        .and_then(|()| execute(command))
-        .and_then(|listing| print(&listing, json).and(listing.stop.map_or(Ok(()), Err)));
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Stop(status, message)) => {
-            say(&message);
-            ExitCode::from(status)
-        }
-    }
+    let (arguments, launch) = (Arguments::parse(), Launch::join());
+    let outcome = launch.group().and_then(|group| perform(arguments, &group));
+    ExitCode::from(launch.end(outcome.err()))
 }
 
-fn execute(command: Command) -> Result<Listing, Stop> {
+fn perform(Arguments { command, json, threads }: Arguments, group: &Group) -> Result<(), Stop> {
+    IS_QUIET.store(group.rank() > 0, Ordering::Relaxed);
+    // The main thread joins the pool, so that a sweep never waits for it to hand work over.
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(usize::from(group.is_shared()), usize::from))
+        .use_current_thread()
+        .build_global();
+    pool.map_err(|error| {
+        Stop::new(
+            FAILED,
+            format!("cannot start the threads: {error}"),
+            "ask for fewer with --threads",
+        )
+    })?;
+    let listing = execute(command, group)?;
+    if group.rank() > 0 {
+        return Ok(());
+    }
+    print(&listing, json).and(listing.stop.map_or(Ok(()), Err))
+}
+
+fn execute(command: Command, group: &Group) -> Result<Listing, Stop> {
+    if group.is_shared()
+        && !matches!(command, Command::Run { .. } | Command::Check { .. } | Command::Example { .. })
+    {
+        return Err(Stop::new(
+            REFUSED,
+            "this command is not distributed over MPI ranks",
+            "start it without mpiexec, which is for `run`, `check` and `example`",
+        ));
+    }
+    let changed = |scenario: Scenario, changes: &Changes| {
+        let scenario =
+            changes.max_memory.into_iter().fold(scenario.among(group), Scenario::max_memory);
+        changes.set.iter().try_fold(scenario, |scenario, assignment| scenario.set(assignment))
+    };
     match command {
-        Command::Run { file, output, changes } => {
-            run(&changed(Scenario::read(&file)?, &changes)?, Some(&file), &output)
+        Command::Run { file, output, keeping, changes } => {
+            run(&changed(Scenario::read(&file)?, &changes)?, Some(&file), &output, &keeping)
         }
         Command::Check { file, changes } => {
             Ok(listing::outline(&changed(Scenario::read(file)?, &changes)?.plan()?.outline()?))
@@ -92,16 +120,21 @@ fn execute(command: Command) -> Result<Listing, Stop> {
             Ok(Listing { stop, ..listing::gradient(&checks) })
         }
         Command::Example { name: None, .. } => Ok(listing::examples()),
-        Command::Example { name: Some(name), print, output, changes } => {
+        Command::Example { name: Some(name), print, output, keeping, changes } => {
             let scenario = changed(gallery::example(&name)?, &changes)?;
-            if print { Ok(Listing::plain(scenario.text())) } else { run(&scenario, None, &output) }
+            if print {
+                Ok(Listing::plain(scenario.text()))
+            } else {
+                run(&scenario, None, &output, &keeping)
+            }
         }
         Command::Methods => Ok(listing::methods()),
         Command::Formula(command) => formula::execute(command),
         Command::Compare { file, tolerances, patience, output, changes } => {
             let scenario = changed(Scenario::read(file)?, &changes)?;
             let (plan, folder) = (scenario.plan()?, folder(&scenario, &output)?);
-            let comparison = with_bar(|monitor| plan.compare(&tolerances, patience, monitor))?;
+            let comparison =
+                with_bar(true, |monitor| plan.compare(&tolerances, patience, monitor))?;
             let stored =
                 folder.store_page(COMPARISON, &comparison.record(scenario.name(), scenario.text()));
             stored.map_err(|error| {
@@ -111,53 +144,13 @@ fn execute(command: Command) -> Result<Listing, Stop> {
         }
         Command::Converge { file, grid, levels, changes } => {
             let plan = changed(Scenario::read(file)?, &changes)?.plan()?;
-            let study = with_bar(|monitor| match grid {
+            let study = with_bar(true, |monitor| match grid {
                 true => plan.converge_grid(levels.map_or(2, usize::from), monitor),
                 false => plan.converge(levels.map_or(4, usize::from), monitor),
             })?;
             Ok(listing::study(&study, grid))
         }
     }
-}
-
-fn changed(scenario: Scenario, changes: &Changes) -> Result<Scenario, Failure> {
-    let scenario = changes.max_memory.into_iter().fold(scenario, Scenario::max_memory);
-    changes.set.iter().try_fold(scenario, |scenario, assignment| scenario.set(assignment))
-}
-
-fn folder(scenario: &Scenario, output: &Output) -> Result<Folder, Stop> {
-    let path = output.out.clone().unwrap_or_else(|| Path::new("results").join(scenario.name()));
-    Folder::prepare(path)
-        .map_err(|error| Stop::new(REFUSED, error, "choose another folder with --out"))
-}
-
-fn run(scenario: &Scenario, file: Option<&Path>, output: &Output) -> Result<Listing, Stop> {
-    let (plan, folder) = (scenario.plan()?, folder(scenario, output)?);
-    let is_unchanged =
-        |file: &Path| Scenario::read(file).is_ok_and(|original| original.text() == scenario.text());
-    if let Some(file) = file.filter(|file| folder.replaces(file) && !is_unchanged(file)) {
-        let cause = format!("the changed scenario would overwrite {}", file.display());
-        return Err(Stop::new(REFUSED, cause, "choose another folder with --out"));
-    }
-    let record = if plan.kind() == "control" {
-        optimisation::run(&plan, &folder)
-    } else {
-        with_bar(|monitor| plan.run_with(monitor))
-    }?;
-    drop(plan);
-    record.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
-    let listing = listing::record(&record, folder.path());
-    folder.store(&record).map_err(|error| {
-        // The computing is done, so its numbers should not be lost with the files.
-        say(&listing.text);
-        Stop::new(
-            FAILED,
-            error,
-            "make room, or choose another folder with --out; earlier results are as they were",
-        )
-    })?;
-    let cure = format!("the best field so far is in {}", folder.path().display());
-    Ok(Listing { stop: record.unfinished.map(|cause| Stop::new(FAILED, cause, &cure)), ..listing })
 }
 
 fn print(listing: &Listing, json: bool) -> Result<(), Stop> {
@@ -174,5 +167,7 @@ fn print(listing: &Listing, json: bool) -> Result<(), Stop> {
 
 /// Writes a message to standard error. If that is closed, there is nobody to tell.
 fn say(message: &str) {
-    let _ = writeln!(io::stderr(), "{message}");
+    if !IS_QUIET.load(Ordering::Relaxed) {
+        let _ = writeln!(io::stderr(), "{message}");
+    }
 }

@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use propagant_core::{Error, Result, Span, Split, Stage, Stepper, Work};
+use propagant_core::checkpoint::{self, Archive, Persist};
+use propagant_core::{Error, Result, Span, Split, Stage, Stepper, Work, persist};
 
 use crate::scheme::Form;
 use crate::{Product, Scheme};
@@ -27,6 +28,8 @@ struct Processor<U> {
     state: Option<U>,
     /// The step for which `state` was processed, while that state is current.
     step: Option<f64>,
+    /// That state from a checkpoint, until a step brings one to read it into.
+    saved: Option<Vec<u8>>,
 }
 
 /// The stages of one step of size 1 from time 0.
@@ -148,9 +151,13 @@ impl<P: Split> Composer<P> {
             ));
         }
         let processor = match &scheme.form {
-            Form::Processed { pre, post, .. } => {
-                Some(Processor { pre: compose(pre), post: compose(post), state: None, step: None })
-            }
+            Form::Processed { pre, post, .. } => Some(Processor {
+                pre: compose(pre),
+                post: compose(post),
+                state: None,
+                step: None,
+                saved: None,
+            }),
             _ => None,
         };
         let (order, symmetric) =
@@ -263,8 +270,11 @@ impl<P: Split> Stepper for Composer<P> {
         let split = &mut self.split;
         self.work.exponentials += match &mut self.processor {
             None => self.kernel.run(split, t, h, count, state)?,
-            Some(Processor { pre, post, state: processed, step }) => {
+            Some(Processor { pre, post, state: processed, step, saved }) => {
                 let processed = processed.get_or_insert_with(|| state.clone());
+                if let Some(bytes) = saved.take() {
+                    checkpoint::from_bytes(&bytes, &mut |archive| processed.persist(archive))?;
+                }
                 let mut flows = 0;
                 match *step {
                     None => {
@@ -317,6 +327,19 @@ impl<P: Split> Stepper for Composer<P> {
             processor.step = None;
         }
     }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        self.split.persist(archive);
+        if let Some(Processor { state, step, saved, .. }) = &mut self.processor {
+            let mut bytes = match state.as_mut().filter(|_| step.is_some() && !archive.is_reading())
+            {
+                Some(state) => checkpoint::to_bytes(&mut |archive| state.persist(archive)),
+                None => Vec::new(),
+            };
+            persist!(archive; *step, bytes);
+            *saved = (archive.is_reading() && step.is_some()).then_some(bytes);
+        }
+    }
 }
 
 /// A symmetric stepper as the single part of a [`Composer`]. See [`Composer::over`].
@@ -356,5 +379,9 @@ impl<S: Stepper> Split for Substeps<S> {
         let mut work = self.0.work();
         work.steps = 0;
         work
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        self.0.persist(archive);
     }
 }

@@ -1,5 +1,6 @@
 //! Fields and objectives together.
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::limits::Bytes;
 use propagant_core::{Complex64, Error, Result, State};
 
@@ -201,5 +202,11 @@ impl Problem {
     pub(crate) fn tape_budget(&self) -> f64 {
         self.budget.0
             / self.objectives.iter().map(|objective| objective.starts.len()).sum::<usize>() as f64
+    }
+}
+
+impl Persist for Evaluation {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.cost, self.terms, self.means, self.finals[..]);
     }
 }

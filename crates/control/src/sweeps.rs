@@ -1,5 +1,6 @@
 //! The cost from a sweep forwards, and its gradient from one backwards.
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::{Error, Result, Vector, Work, kernels};
 use rayon::prelude::*;
 
@@ -250,5 +251,14 @@ impl Evaluation {
             Some(term) => term.1 += cost,
             None => self.terms.push((name.into(), cost)),
         }
+    }
+}
+
+impl Persist for Sweeps<'_> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.evaluations, self.count);
+        self.trajectories
+            .iter_mut()
+            .for_each(|own| propagant_core::persist!(archive; own.applications, own.last_cost));
     }
 }

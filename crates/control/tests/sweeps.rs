@@ -272,7 +272,7 @@ fn a_callback_stops_every_optimiser_with_the_field_that_it_was_shown() {
         };
         let problem = Problem::new(pulses.iter().map(priced).collect(), vec![objective.clone()]);
         let (problem, mut shown) = (problem.unwrap(), Vec::new());
-        let optimum = optimiser.run_with(&problem, |row, parameters| {
+        let optimum = optimiser.run_with(&problem, &Default::default(), |row, parameters| {
             shown = parameters.to_vec();
             if row.number == 2 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });

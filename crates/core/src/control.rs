@@ -171,3 +171,5 @@ impl Control {
         Some(Estimate { truncation, rounding: self.rounding * norm, reliable })
     }
 }
+
+crate::persistent!(Control: ceiling, next, last_ratio, rejections, spent, rounding);

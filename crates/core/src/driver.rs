@@ -4,8 +4,9 @@ use std::num::NonZeroU64;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
+use crate::checkpoint::{Archive, Contents, Keeper, Persist};
 use crate::schedule::Leg;
-use crate::{Error, Estimate, Result, Schedule, Span, State, Stepper, Work};
+use crate::{Error, Estimate, Result, Schedule, Span, State, Stepper, Work, persist, persistent};
 
 /// Looks at the state at each output time. A closure `FnMut(t, &state)` is one.
 pub trait Observer<U> {
@@ -25,6 +26,9 @@ pub trait Observer<U> {
     fn glance(&mut self, _t: f64, _state: &U) -> Result<()> {
         Ok(())
     }
+
+    /// Saves or restores what it has seen, for a checkpoint.
+    fn persist(&mut self, _archive: &mut Archive<'_>) {}
 
     /// Whether it has seen enough, so that the run ends at this output.
     fn is_done(&self) -> bool {
@@ -78,16 +82,46 @@ pub struct Outcome {
 
 type Monitor<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + 'a>;
 
+/// How far a pass has come.
+#[derive(Default)]
+struct Place {
+    /// The index of the leg, its steps that are done, and the time that they have reached.
+    leg: usize,
+    done: u64,
+    time: f64,
+    /// The step since the last restart.
+    step: Option<f64>,
+    /// Those of the earlier legs.
+    steps: u64,
+    /// The steps until the next glance, if this pass has any.
+    countdown: Option<u64>,
+    elapsed: Duration,
+    work_before: Work,
+}
+
+persistent!(Place: leg, done, time, step, steps, countdown, elapsed, work_before);
+
+/// What a pass works on.
+struct Pass<'a, S: Stepper + ?Sized> {
+    stepper: &'a mut S,
+    schedule: &'a Schedule,
+    state: &'a mut S::State,
+    /// What the caller needs in order to come back to this pass.
+    outer: Contents<'a>,
+    place: Place,
+}
+
 /// Runs steppers: it lands on every stop of a [`Schedule`], calls the observer, checks that the
-/// state stays finite, and can be cancelled.
+/// state stays finite, saves checkpoints, and can be cancelled.
 #[must_use]
 pub struct Driver<'a, U> {
     observer: Option<&'a mut dyn Observer<U>>,
     monitor: Option<Monitor<'a>>,
     batch: u64,
     pass: u32,
-    /// The steps until the next glance, if this pass has any.
-    countdown: Option<u64>,
+    keeper: Option<&'a Keeper>,
+    /// The work at the checkpoint that it has resumed from, and what the new stepper had done by then.
+    resumed: [Work; 2],
 }
 
 impl<U: State> Default for Driver<'_, U> {
@@ -99,7 +133,14 @@ impl<U: State> Default for Driver<'_, U> {
 impl<'a, U: State> Driver<'a, U> {
     /// A driver that observes nothing.
     pub fn new() -> Self {
-        Self { observer: None, monitor: None, batch: 256, pass: 0, countdown: None }
+        Self {
+            observer: None,
+            monitor: None,
+            batch: 256,
+            pass: 0,
+            keeper: None,
+            resumed: Default::default(),
+        }
     }
 
     /// Shows the state to `observer` at each output time.
@@ -118,12 +159,17 @@ impl<'a, U: State> Driver<'a, U> {
         Self { batch: steps.max(1), ..self }
     }
 
+    /// Offers `keeper` a checkpoint after each batch, and goes on from the one that it holds. A resumed run must be called as the first was.
+    pub fn keeper(self, keeper: &'a Keeper) -> Self {
+        Self { keeper: Some(keeper), ..self }
+    }
+
     /// Advances `state` along `schedule`: in its steps if it has any, else in the stepper's own.
     pub fn run<S>(&mut self, stepper: &mut S, schedule: &Schedule, state: &mut U) -> Result<Outcome>
     where
         S: Stepper<State = U> + ?Sized,
     {
-        self.pass(stepper, schedule, state, true)
+        self.pass(stepper, schedule, state, true, &mut |_| {})
     }
 
     /// Refuses a backward `span` for a stepper that runs only forwards, as a run would.
@@ -163,12 +209,22 @@ impl<'a, U: State> Driver<'a, U> {
         }
     }
 
+    /// The stepper's work, with that before a checkpoint.
+    pub(crate) fn work<S: Stepper + ?Sized>(&self, stepper: &S) -> Work {
+        self.resumed[0] + (stepper.work() - self.resumed[1])
+    }
+
+    pub(crate) fn restore(&self, contents: Contents<'_>) -> Result<bool> {
+        self.keeper.map_or(Ok(false), |keeper| keeper.restore(contents))
+    }
+
     pub(crate) fn pass<S: Stepper<State = U> + ?Sized>(
         &mut self,
         stepper: &mut S,
         schedule: &Schedule,
         state: &mut U,
         observed: bool,
+        outer: Contents<'_>,
     ) -> Result<Outcome> {
         let span = schedule.span();
         if !state.norm().is_finite() {
@@ -180,99 +236,151 @@ impl<'a, U: State> Driver<'a, U> {
         if let Some(observer) = self.observer.as_mut().filter(|_| observed) {
             observer.begin();
         }
-        let work_before = stepper.work();
-        self.observe(observed && schedule.output_at_start, span.start, state)?;
-        self.countdown = observed.then_some(0);
-        self.glance(0, span.start, state)?;
+        let mut place = Place {
+            time: span.start,
+            countdown: observed.then_some(0),
+            work_before: self.work(stepper),
+            ..Place::default()
+        };
+        let mut is_resuming = self.restore(&mut |archive| place.persist(archive))?;
+        if !is_resuming {
+            self.observe(observed && schedule.output_at_start, span.start, state)?;
+            self.glance(&mut place, 0, state)?;
+        }
         let started = Instant::now();
         stepper.begin(schedule)?;
-        let mut elapsed = started.elapsed();
-        let fixed = schedule.steps().is_some();
-        let mut steps = 0;
-        'run: for (piece, legs) in schedule.pieces() {
-            let mut step: Option<f64> = None;
+        place.elapsed += started.elapsed();
+        let (fixed, mut pass) =
+            (schedule.steps().is_some(), Pass { stepper, schedule, state, outer, place });
+        let legs = schedule.pieces().flat_map(|(piece, legs)| {
             let even = piece.duration() / legs.iter().map(|leg| leg.steps as f64).sum::<f64>();
-            for leg in legs {
-                let started = Instant::now();
-                // Steps that differ only by rounding get the same bits, so that caches hit.
-                let is_even =
-                    (even * leg.steps as f64 - leg.span.duration()).abs() <= span.resolution();
-                let h = if is_even { even } else { leg.span.duration() / leg.steps as f64 };
-                if step.is_none_or(|step| fixed && (h - step).abs() > 1e-9 * h.abs()) {
-                    stepper.restart(piece);
-                    step = Some(h);
-                }
-                let glancing = self.walk(stepper, schedule, leg, fixed.then_some(h), state)?;
-                elapsed += started.elapsed().saturating_sub(glancing);
-                self.observe(observed && leg.output, leg.span.end, state)?;
-                steps += leg.steps;
-                if observed && self.observer.as_ref().is_some_and(|observer| observer.is_done()) {
-                    break 'run;
-                }
+            legs.iter().map(move |leg| (piece, even, leg))
+        });
+        for (piece, even, leg) in legs.skip(pass.place.leg) {
+            // Steps that differ only by rounding get the same bits, so that caches hit.
+            let is_even =
+                (even * leg.steps as f64 - leg.span.duration()).abs() <= span.resolution();
+            let (h, started) = (
+                if is_even { even } else { leg.span.duration() / leg.steps as f64 },
+                Instant::now(),
+            );
+            if std::mem::take(&mut is_resuming) {
+                pass.stepper.restart(piece);
+                let keeper = self.keeper;
+                keeper
+                    .map(|keeper| keeper.restore(&mut |archive| self.persist(&mut pass, archive)))
+                    .transpose()?;
+            } else if pass.place.step.is_none_or(|step| fixed && (h - step).abs() > 1e-9 * h.abs())
+            {
+                pass.stepper.restart(piece);
+                pass.place.step = Some(h);
+                pass.place.elapsed += started.elapsed();
+            }
+            self.walk(&mut pass, leg, fixed.then_some(h))?;
+            self.observe(observed && leg.output, leg.span.end, pass.state)?;
+            let Place { leg: index, step, steps, .. } = pass.place;
+            pass.place = Place {
+                leg: index + 1,
+                done: 0,
+                time: leg.span.end,
+                step: step.filter(|_| !leg.breakpoint),
+                steps: steps + leg.steps,
+                ..pass.place
+            };
+            if observed && self.observer.as_ref().is_some_and(|observer| observer.is_done()) {
+                break;
             }
         }
-        let work = stepper.work() - work_before;
+        let Pass { stepper, state, place, .. } = pass;
+        let work = self.work(stepper) - place.work_before;
         let relative = |error: Estimate| match error.truncation + error.rounding {
             0.0 => 0.0,
             error => error / state.norm(),
         };
         Ok(Outcome {
-            steps: if fixed { steps } else { work.steps },
+            steps: if fixed { place.steps } else { work.steps },
             step: schedule.longest_step(),
             work,
-            elapsed,
+            elapsed: place.elapsed,
             error_estimate: stepper.error().map(relative).filter(|error| error.is_finite()),
         })
     }
 
-    /// Returns the time that the observer took.
     fn walk<S: Stepper<State = U> + ?Sized>(
         &mut self,
-        stepper: &mut S,
-        schedule: &Schedule,
+        pass: &mut Pass<'_, S>,
         leg: &Leg,
         step: Option<f64>,
-        state: &mut U,
-    ) -> Result<Duration> {
-        let (mut time, mut done, mut glancing) = (leg.span.start, 0, Duration::ZERO);
-        while if step.is_some() { done < leg.steps } else { time != leg.span.end } {
-            let mut count = 1;
-            time = match step {
+    ) -> Result<()> {
+        while if step.is_some() {
+            pass.place.done < leg.steps
+        } else {
+            pass.place.time != leg.span.end
+        } {
+            let (Pass { stepper, schedule, state, place, .. }, started, mut count) =
+                (&mut *pass, Instant::now(), 1);
+            place.time = match step {
                 Some(h) => {
-                    count =
-                        self.batch.min(leg.steps - done).min(self.countdown.unwrap_or(u64::MAX));
-                    stepper.steps(time, h, count, state)?;
-                    done += count;
-                    leg.span.at(done as f64 / leg.steps as f64)
+                    count = self
+                        .batch
+                        .min(leg.steps - place.done)
+                        .min(place.countdown.unwrap_or(u64::MAX));
+                    stepper.steps(place.time, h, count, state)?;
+                    place.done += count;
+                    leg.span.at(place.done as f64 / leg.steps as f64)
                 }
-                None => stepper.advance(time, leg.span.end, state)?,
+                None => stepper.advance(place.time, leg.span.end, state)?,
             };
+            let time = place.time;
             if !state.norm().is_finite() {
                 return Err(Error::diverged(time));
             }
-            glancing += self.glance(count, time, state)?;
+            place.elapsed += started.elapsed();
+            self.glance(place, count, state)?;
             let fraction = (time - schedule.span().start) / schedule.span().duration();
-            let progress = Progress { time, fraction, pass: self.pass, work: stepper.work() };
-            if self.monitor.as_mut().is_some_and(|monitor| monitor(progress).is_break()) {
+            let progress =
+                Progress { time, fraction, pass: self.pass, work: self.work(&**stepper) };
+            let is_cancelled =
+                self.monitor.as_mut().is_some_and(|monitor| monitor(progress).is_break());
+            if let Some(keeper) = self.keeper {
+                keeper.offer(&mut |archive| {
+                    (pass.outer)(archive);
+                    pass.place.persist(archive);
+                    self.persist(pass, archive);
+                })?;
+            }
+            if is_cancelled {
                 return Err(Error::Cancelled { time });
             }
         }
-        Ok(glancing)
+        Ok(())
     }
 
-    /// Counts the `steps` just taken, and returns the time that a glance took if one was due.
-    fn glance(&mut self, steps: u64, t: f64, state: &U) -> Result<Duration> {
-        self.countdown = self.countdown.map(|countdown| countdown - steps);
-        if self.countdown != Some(0) {
-            return Ok(Duration::ZERO);
+    /// All of a pass but its place.
+    fn persist<S: Stepper<State = U> + ?Sized>(
+        &mut self,
+        pass: &mut Pass<'_, S>,
+        archive: &mut Archive<'_>,
+    ) {
+        let mut work = self.work(pass.stepper);
+        persist!(archive; work, self.pass, *pass.state);
+        pass.stepper.persist(archive);
+        self.observer.iter_mut().for_each(|observer| observer.persist(archive));
+        self.resumed = [work, pass.stepper.work()];
+    }
+
+    /// Counts the `steps` just taken, and lets the observer glance if that is due.
+    fn glance(&mut self, place: &mut Place, steps: u64, state: &U) -> Result<()> {
+        place.countdown = place.countdown.map(|countdown| countdown - steps);
+        if place.countdown != Some(0) {
+            return Ok(());
         }
-        let started = Instant::now();
-        self.countdown =
+        place.countdown =
             self.observer.as_ref().and_then(|observer| observer.stride()).map(u64::from);
-        if let Some(observer) = self.observer.as_mut().filter(|_| self.countdown.is_some()) {
-            observer.glance(t, state)?;
-        }
-        Ok(started.elapsed())
+        self.observer
+            .as_mut()
+            .filter(|_| place.countdown.is_some())
+            .map_or(Ok(()), |observer| observer.glance(place.time, state))
     }
 
     fn observe(&mut self, wanted: bool, t: f64, state: &U) -> Result<()> {

@@ -38,6 +38,9 @@ pub enum Error {
     /// An iteration that reached its limit.
     #[non_exhaustive]
     NotConverged { what: String, time: f64, residual: f64, iterations: u64, cure: String },
+    /// Any other failure of a valid run, such as a checkpoint that cannot be written.
+    #[non_exhaustive]
+    Failed { cause: String, cure: String },
     /// The caller asked the run to stop.
     #[non_exhaustive]
     Cancelled { time: f64 },
@@ -69,6 +72,11 @@ impl Error {
     /// The state had blown up by `time`.
     pub fn diverged(time: f64) -> Self {
         Self::Diverged { time }
+    }
+
+    /// A valid run has failed for this `cause`.
+    pub fn failed(cause: impl Display, cure: impl Display) -> Self {
+        Self::Failed { cause: cause.to_string(), cure: cure.to_string() }
     }
 
     /// The caller stopped the run at `time`.
@@ -117,7 +125,13 @@ impl Error {
 
     /// Whether the input is at fault, as opposed to a valid run that failed.
     pub fn is_refusal(&self) -> bool {
-        !matches!(self, Self::Diverged { .. } | Self::NotConverged { .. } | Self::Cancelled { .. })
+        !matches!(
+            self,
+            Self::Diverged { .. }
+                | Self::NotConverged { .. }
+                | Self::Failed { .. }
+                | Self::Cancelled { .. }
+        )
     }
 
     /// The parameter or quantity at fault, by which a front end can find it in the user's input.
@@ -149,6 +163,7 @@ impl Error {
                 "{what} did not converge at t = {time}: \
                  the residual is {residual:.1e} after {iterations} iterations"
             ),
+            Self::Failed { cause, .. } => cause.clone(),
             Self::Cancelled { time } => format!("the run was cancelled at t = {time}"),
         }
     }
@@ -158,6 +173,7 @@ impl Error {
         match self {
             Self::Invalid { cure, .. }
             | Self::Unsuitable { cure, .. }
+            | Self::Failed { cure, .. }
             | Self::NotConverged { cure, .. } => cure.clone(),
             Self::Unknown { name, known, .. } => {
                 let choices = known.join(", ");

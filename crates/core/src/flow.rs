@@ -1,5 +1,6 @@
 //! Problems split into parts that can each be solved exactly.
 
+use crate::checkpoint::Archive;
 use crate::{Result, Span, State, Work};
 
 /// The exact evolution under one part of a split problem.
@@ -77,6 +78,9 @@ pub trait Split {
     fn potential(&self) -> Option<usize> {
         None
     }
+
+    /// See [`Stepper::persist`](crate::Stepper::persist).
+    fn persist(&mut self, _archive: &mut Archive<'_>) {}
 
     /// Whether a flow for `-h` undoes one for `h`. If not, every product has order 1.
     fn is_reversible(&self) -> bool {

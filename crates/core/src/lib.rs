@@ -34,6 +34,7 @@
 //! # Ok::<(), propagant_core::Error>(())
 //! ```
 
+pub mod checkpoint;
 pub mod conformance;
 mod control;
 mod diagnostics;
@@ -46,6 +47,7 @@ pub mod limits;
 mod method;
 mod operator;
 mod random;
+mod ranks;
 pub mod record;
 mod refine;
 mod rule;
@@ -71,12 +73,13 @@ pub use method::{Invariant, Method, Need, Registry};
 pub use num_complex::Complex64;
 pub use operator::{Bounds, Operator, Recurrence, Structure};
 pub use random::{Lehmer, Stream};
+pub use ranks::{Group, Ranks};
 pub use rule::{Context, Rule, Solver};
 pub use scalar::Scalar;
 pub use schedule::{Schedule, ScheduleBuilder};
 pub use settings::{Integrator, Setting, Settings};
 pub use signal::{Signal, Waveform};
-pub use space::{Ranks, Space};
+pub use space::Space;
 pub use span::Span;
 pub use state::{State, Vector};
 pub use stepper::{BoxedStepper, Estimate, Stepper};

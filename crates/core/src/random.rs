@@ -60,3 +60,5 @@ impl Stream {
 fn normal(radius: f64, angle: f64) -> f64 {
     (-2.0 * radius.ln()).sqrt() * (std::f64::consts::TAU * angle).cos()
 }
+
+crate::persistent!(Lehmer: 0);

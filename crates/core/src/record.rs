@@ -1,12 +1,12 @@
 //! The results of a run as plain data: what a solver hands to whatever stores or draws it.
 
 use std::fs::File;
-use std::io::{self, Seek, Write};
+use std::io::{self, Read, Seek};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use num_complex::Complex64;
 
-use crate::Outcome;
+use crate::{Group, Outcome};
 
 /// Everything that a run leaves behind.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +32,8 @@ pub struct Record {
     pub findings: usize,
     /// The output times.
     pub times: Vec<f64>,
+    /// What those are, if they are not times.
+    pub clock: Option<String>,
     /// Quantities by name, with a value at each output time.
     pub series: Vec<(String, Vec<f64>)>,
     /// Arrays to store.
@@ -56,6 +58,7 @@ impl Record {
             }
         }
     }
+
     /// The method with its composition: `split-vtv + suzuki-4`.
     pub fn method_in_full(&self) -> String {
         self.composition
@@ -76,6 +79,12 @@ pub enum Value {
     List(Vec<Value>),
     /// A word.
     Text(String),
+}
+
+impl Default for Value {
+    fn default() -> Self {
+        Self::Real(f64::NAN)
+    }
 }
 
 impl From<f64> for Value {
@@ -118,17 +127,18 @@ impl Spool {
         Self(Arc::new(Mutex::new(file)))
     }
 
-    /// Writes all its bytes to `out`.
-    pub fn copy_to(&self, out: &mut dyn Write) -> io::Result<()> {
+    /// Lets `read` have its bytes and their number.
+    pub fn read(&self, read: impl FnOnce(&mut dyn Read, u64) -> io::Result<()>) -> io::Result<()> {
         let mut file = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         file.rewind()?;
-        io::copy(&mut *file, out).map(drop)
+        let length = file.metadata()?.len();
+        read(&mut *file, length)
     }
 
     /// Reads all its numbers.
     pub fn to_vec(&self) -> io::Result<Vec<f64>> {
         let mut bytes = Vec::new();
-        self.copy_to(&mut bytes)?;
+        self.read(|file, _| file.read_to_end(&mut bytes).map(drop))?;
         Ok(bytes.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect())
     }
 }
@@ -151,6 +161,8 @@ pub struct Array {
     pub entries: Entries,
     /// If its last three indices are a uniform grid: that grid's axes, from first to last node.
     pub volume: Option<[Extent; 3]>,
+    /// If the entries are only this process's share: the processes, and the index along which their shares follow each other.
+    pub division: Option<(Group, usize)>,
 }
 
 impl Array {
@@ -161,7 +173,13 @@ impl Array {
 
     /// An array that is not a 3D field.
     pub fn new(name: impl Into<String>, shape: Vec<usize>, entries: Entries) -> Self {
-        Self { name: name.into(), shape, entries, volume: None }
+        Self { name: name.into(), shape, entries, volume: None, division: None }
+    }
+
+    /// The same, as this process's share of an array that `group` divides along this `index`.
+    #[must_use]
+    pub fn divided(self, group: &Group, index: usize) -> Self {
+        Self { division: group.is_shared().then(|| (group.clone(), index)), ..self }
     }
 }
 

@@ -1,9 +1,10 @@
 //! Error estimates from passes with different steps, and the search for a step that meets a
 //! tolerance. The steps stay fixed within a pass, so a geometric method keeps its structure.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crate::{Driver, Error, Outcome, Result, Schedule, State, Stepper};
+use crate::checkpoint::Archive;
+use crate::{Driver, Error, Outcome, Result, Schedule, State, Stepper, Work, persist, persistent};
 
 /// The search gives up beyond this many steps in one pass.
 const MOST_STEPS: u64 = 200_000_000;
@@ -21,11 +22,57 @@ const MOST_TIGHTENINGS: u64 = 7;
 const MARGIN: f64 = 1.2;
 
 /// The distance between the final states of two passes.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Gap {
     coarse: f64,
     fine: f64,
     distance: f64,
+}
+
+persistent!(Gap: coarse, fine, distance);
+
+/// What a search for the step has learnt from its passes.
+struct Search<U> {
+    /// That of the next pass, and whether that may be the answer.
+    schedule: Schedule,
+    may_suffice: bool,
+    /// The steps and the final state of the last pass, and its gap from the one before.
+    coarse: Option<f64>,
+    previous: U,
+    earlier: Option<Gap>,
+    last_shown: f64,
+    passes: u64,
+    failures: u32,
+    work_before: Work,
+    elapsed: Duration,
+}
+
+impl<U: State> Search<U> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        persist!(archive; self.schedule, self.may_suffice, self.coarse, self.earlier, self.last_shown);
+        persist!(archive; self.passes, self.failures, self.work_before, self.elapsed);
+        if self.coarse.is_some() {
+            self.previous.persist(archive);
+        }
+    }
+}
+
+/// The same for a search for the tolerance.
+struct Tightening<U> {
+    asked: f64,
+    estimate: f64,
+    passes: u64,
+    total: Outcome,
+    previous: Option<U>,
+}
+
+impl<U: State> Tightening<U> {
+    fn persist(&mut self, blank: &U, archive: &mut Archive<'_>) {
+        persist!(archive; self.asked, self.estimate, self.passes, self.total);
+        if self.passes > 1 {
+            self.previous.get_or_insert_with(|| blank.clone()).persist(archive);
+        }
+    }
 }
 
 impl Gap {
@@ -75,45 +122,59 @@ impl<U: State> Driver<'_, U> {
         let limit = stepper.step_limit(schedule.span(), f64::INFINITY);
         let floor = stepper.step_floor().unwrap_or(0.0);
         let refine = |schedule: &Schedule, factor: f64| schedule.refined(factor).floored(floor);
-        let mut schedule = schedule
+        let schedule = schedule
             .limited(limit.map_or(f64::INFINITY, |limit| 0.9 * limit))
             .floored(floor * least_factor);
-        let (mut state, mut previous) = (initial.clone(), initial.clone());
-        let (mut coarse, mut earlier): (Option<f64>, Option<Gap>) = (None, None);
-        let (work_before, mut elapsed) = (stepper.work(), Default::default());
-        let (mut failures, mut may_suffice) = (0, schedule.count() == 0);
-        let mut last_shown = nominal;
-        for passes in 1.. {
-            let (started, is_last) = (Instant::now(), refine(&schedule, 2.0) == schedule);
-            may_suffice |= is_last;
-            let outcome = match self.pass(stepper, &schedule, &mut state, may_suffice) {
-                Ok(outcome) => outcome,
-                Err(Error::Diverged { .. } | Error::NotConverged { .. })
-                    if failures < MOST_FAILURES && !is_last =>
-                {
-                    elapsed += started.elapsed();
-                    (coarse, earlier, may_suffice) = (None, None, false);
-                    failures += 1;
-                    schedule = refine(&schedule, 2.0);
-                    state.clone_from(initial);
-                    continue;
-                }
-                Err(error) => return Err(error),
-            };
-            elapsed += outcome.elapsed;
-            let work = stepper.work() - work_before;
+        let mut state = initial.clone();
+        let mut search = Search {
+            may_suffice: schedule.count() == 0,
+            schedule,
+            coarse: None,
+            previous: initial.clone(),
+            earlier: None,
+            last_shown: nominal,
+            passes: 1,
+            failures: 0,
+            work_before: self.work(stepper),
+            elapsed: Duration::ZERO,
+        };
+        self.restore(&mut |archive| search.persist(archive))?;
+        loop {
+            let (started, is_last) =
+                (Instant::now(), refine(&search.schedule, 2.0) == search.schedule);
+            search.may_suffice |= is_last;
+            let (schedule, observed) = (search.schedule.clone(), search.may_suffice);
+            let outcome =
+                match self.pass(stepper, &schedule, &mut state, observed, &mut |archive| {
+                    search.persist(archive)
+                }) {
+                    Ok(outcome) => outcome,
+                    Err(Error::Diverged { .. } | Error::NotConverged { .. })
+                        if search.failures < MOST_FAILURES && !is_last =>
+                    {
+                        search.elapsed += started.elapsed();
+                        (search.coarse, search.earlier, search.may_suffice) = (None, None, false);
+                        (search.failures, search.passes) = (search.failures + 1, search.passes + 1);
+                        search.schedule = refine(&search.schedule, 2.0);
+                        state.clone_from(initial);
+                        continue;
+                    }
+                    Err(error) => return Err(error),
+                };
+            search.elapsed += outcome.elapsed;
+            let (work, elapsed) = (self.work(stepper) - search.work_before, search.elapsed);
             let answer = |error| Outcome { work, elapsed, error_estimate: Some(error), ..outcome };
             if outcome.steps == 0 {
                 return Ok((state, answer(0.0)));
             }
-            if is_last && coarse.is_none() {
+            if is_last && search.coarse.is_none() {
                 return Ok((state, Outcome { work, elapsed, ..outcome }));
             }
             let fine = outcome.steps as f64;
             let mut jump = 0.0;
-            if let Some(coarse) = coarse {
-                let gap = Gap { coarse, fine, distance: state.relative_distance(&previous) };
-                let shown = earlier.map(|earlier| gap.order_since(earlier, nominal));
+            if let Some(coarse) = search.coarse {
+                let gap = Gap { coarse, fine, distance: state.relative_distance(&search.previous) };
+                let shown = search.earlier.map(|earlier| gap.order_since(earlier, nominal));
                 let rounding =
                     f64::EPSILON * (outcome.work.applications.max(outcome.steps) as f64 + 16.0);
                 let credit = match shown {
@@ -123,10 +184,10 @@ impl<U: State> Driver<'_, U> {
                     _ => 1.0,
                 };
                 let estimate = MARGIN * gap.distance / credit;
-                if estimate <= tolerance && may_suffice || is_last {
+                if estimate <= tolerance && search.may_suffice || is_last {
                     return Ok((state, answer(estimate)));
                 }
-                let stalled = earlier.is_some_and(|earlier| gap.distance > earlier.distance)
+                let stalled = search.earlier.is_some_and(|earlier| gap.distance > earlier.distance)
                     && gap.distance < 10.0 * rounding;
                 if estimate > tolerance && (stalled || outcome.steps > MOST_STEPS) {
                     let cure = if stalled {
@@ -136,29 +197,28 @@ impl<U: State> Driver<'_, U> {
                     } else {
                         "loosen the tolerance, or use a method of higher order".into()
                     };
-                    let (what, end) = ("the search for a step", schedule.span().end());
-                    return Err(Error::not_converged(what, end, estimate, passes, cure));
+                    let (what, end) = ("the search for a step", search.schedule.span().end());
+                    return Err(Error::not_converged(what, end, estimate, search.passes, cure));
                 }
                 // Aim for a pass that can be the coarser one of a pair that suffices.
                 // A low order must show twice before it is trusted with a long jump.
-                let order = shown.unwrap_or(nominal).max(last_shown).max(1.0);
-                last_shown = shown.unwrap_or(nominal);
+                let order = shown.unwrap_or(nominal).max(search.last_shown).max(1.0);
+                search.last_shown = shown.unwrap_or(nominal);
                 let error = gap.distance / gap.credit(order);
                 jump = (error / (2.0 * tolerance).max(rounding)).powf(1.0 / order);
                 if gap.distance > SATURATED {
-                    (jump, earlier) = (jump.min(least_factor * least_factor), None);
+                    (jump, search.earlier) = (jump.min(least_factor * least_factor), None);
                 } else {
-                    earlier = Some(gap);
+                    search.earlier = Some(gap);
                 }
             }
-            may_suffice = jump <= 1.0;
-            let factor = if may_suffice { least_factor } else { jump.clamp(1.2, 16.0) };
-            schedule = refine(&schedule, factor);
-            coarse = Some(fine);
-            std::mem::swap(&mut state, &mut previous);
+            search.may_suffice = jump <= 1.0;
+            let factor = if search.may_suffice { least_factor } else { jump.clamp(1.2, 16.0) };
+            search.schedule = refine(&search.schedule, factor);
+            (search.coarse, search.passes) = (Some(fine), search.passes + 1);
+            std::mem::swap(&mut state, &mut search.previous);
             state.clone_from(initial);
         }
-        unreachable!("the passes never run out")
     }
 
     fn tighten<S: Stepper<State = U> + ?Sized>(
@@ -168,45 +228,54 @@ impl<U: State> Driver<'_, U> {
         initial: &U,
         tolerance: f64,
     ) -> Result<(U, Outcome)> {
-        let mut state = initial.clone();
-        let mut total = self.pass(stepper, schedule, &mut state, true)?;
         let suffices = |stepper: &S, state: &U| {
             stepper.error().is_some_and(|own| {
                 own.reliable && own.truncation <= tolerance * state.norm() + own.rounding
             })
         };
-        let (mut asked, mut estimate) = (tolerance, 0.0);
-        for passes in 2..=MOST_TIGHTENINGS {
-            if schedule.count() == 0 || suffices(stepper, &state) {
-                return Ok((state, total));
-            }
-            asked *= (0.5 * tolerance / estimate).clamp(1e-4, TIGHTENING);
-            stepper.set_tolerance(asked);
-            let previous = std::mem::replace(&mut state, initial.clone());
-            let outcome = self.pass(stepper, schedule, &mut state, true)?;
-            total = Outcome {
+        let mut search = Tightening {
+            asked: tolerance,
+            estimate: 0.0,
+            passes: 1,
+            total: Outcome::default(),
+            previous: None,
+        };
+        self.restore(&mut |archive| search.persist(initial, archive))?;
+        while search.passes <= MOST_TIGHTENINGS {
+            stepper.set_tolerance(search.asked);
+            let mut state = initial.clone();
+            let outcome = self.pass(stepper, schedule, &mut state, true, &mut |archive| {
+                search.persist(initial, archive)
+            })?;
+            let Tightening { asked, estimate, passes, total, previous } = &mut search;
+            *total = Outcome {
                 work: total.work + outcome.work,
                 elapsed: total.elapsed + outcome.elapsed,
                 ..outcome
             };
-            let [truncation, rounding] = stepper
-                .error()
-                .map_or([0.0; 2], |own| [own.truncation, own.rounding])
-                .map(|error| error / state.norm().max(f64::MIN_POSITIVE));
-            let earlier =
-                std::mem::replace(&mut estimate, state.relative_distance(&previous) / 2.0);
-            if !suffices(stepper, &state) {
+            if schedule.count() == 0 || suffices(stepper, &state) {
+                return Ok((state, *total));
+            }
+            if let Some(previous) = previous {
+                let [truncation, rounding] = stepper
+                    .error()
+                    .map_or([0.0; 2], |own| [own.truncation, own.rounding])
+                    .map(|error| error / state.norm().max(f64::MIN_POSITIVE));
+                let earlier = std::mem::replace(estimate, state.relative_distance(previous) / 2.0);
                 // Two passes that happen to take the same steps agree, and still err.
-                let truncation = estimate.max(truncation.min(tolerance / 2.0));
-                total.error_estimate = Some(truncation + rounding.min(tolerance));
+                total.error_estimate =
+                    Some(estimate.max(truncation.min(tolerance / 2.0)) + rounding.min(tolerance));
+                if *estimate <= tolerance {
+                    return Ok((state, *total));
+                }
+                if *passes > 2 && *asked < f64::EPSILON && *estimate > earlier / 2.0 {
+                    break;
+                }
             }
-            if estimate <= tolerance {
-                return Ok((state, total));
-            }
-            if passes > 2 && asked < f64::EPSILON && estimate > earlier / 2.0 {
-                break;
-            }
+            *asked *= (0.5 * tolerance / *estimate).clamp(1e-4, TIGHTENING);
+            (*previous, *passes) = (Some(state), *passes + 1);
         }
+        let estimate = search.estimate;
         let cure = format!(
             "the equation amplifies rounding; shorten the run, or ask for a tolerance above {estimate:.0e}"
         );
@@ -227,7 +296,23 @@ impl<U: State> Driver<'_, U> {
         state: &mut U,
     ) -> Result<Outcome> {
         let mut finer = state.clone();
-        let mut outcome = self.run(stepper, &schedule.refined(1.0), state)?;
+        // During the second pass, a checkpoint holds the result of the first.
+        let mut first = None::<Outcome>;
+        let outer = |mut first: Option<Outcome>, state: &mut U, archive: &mut Archive<'_>| {
+            persist!(archive; first);
+            first.inspect(|_| state.persist(archive))
+        };
+        self.restore(&mut |archive| first = outer(None, state, archive))?;
+        let mut outcome = match first {
+            Some(outcome) => outcome,
+            None => self.pass(
+                stepper,
+                &schedule.refined(1.0),
+                state,
+                true,
+                &mut |archive| persist!(archive; None::<Outcome>),
+            )?,
+        };
         let (mut other, span) = (schedule.refined(2.0), schedule.span());
         if stepper.step_floor().is_some_and(|floor| other.floored(floor) != other) {
             if schedule.count() < 2 {
@@ -235,7 +320,9 @@ impl<U: State> Driver<'_, U> {
             }
             other = Schedule::uniform(span.start(), span.end(), schedule.count() / 2)?;
         }
-        let second = self.pass(stepper, &other, &mut finer, false)?;
+        let second = self.pass(stepper, &other, &mut finer, false, &mut |archive| {
+            _ = outer(Some(outcome), state, archive)
+        })?;
         let ratio = if other.count() < schedule.count() {
             schedule.count() as f64 / other.count() as f64
         } else {

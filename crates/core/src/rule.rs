@@ -1,5 +1,6 @@
 //! Methods that need nothing but a [`Generator`], and the stepper that carries them.
 
+use crate::checkpoint::Archive;
 use crate::record::Value;
 use crate::{
     Bounds, Control, Counted, Error, Estimate, Generator, Growth, Method, Operator, Result, Scalar,
@@ -76,6 +77,9 @@ pub trait Rule<S: Scalar> {
 
     /// Drops its history.
     fn restart(&mut self) {}
+
+    /// See [`Stepper::persist`].
+    fn persist(&mut self, _context: &mut Context<'_, S>, _archive: &mut Archive<'_>) {}
 
     /// What it has found on the way, by name.
     fn findings(&self) -> Vec<(&'static str, Value)> {
@@ -234,5 +238,21 @@ impl<S: Scalar, R: Rule<S> + ?Sized> Stepper for Solver<'_, S, R> {
 
     fn findings(&self) -> Vec<(&'static str, Value)> {
         self.rule.findings()
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        let Context { generator, control, .. } = &mut self.context;
+        crate::persist!(archive; *control);
+        // A rule may count on a constant generator that it has frozen in its first step.
+        if let Some(span) = control.span().filter(|_| {
+            archive.is_reading()
+                && !generator.character().driven
+                && !generator.character().nonlinear
+        }) {
+            generator
+                .freeze(span.start(), &Vector::zeros(generator.space()))
+                .unwrap_or_else(|error| archive.fail(error));
+        }
+        self.rule.persist(&mut self.context, archive);
     }
 }

@@ -17,6 +17,7 @@ mod sealed {
 pub trait Scalar:
     sealed::Sealed
     + bytemuck::Pod
+    + crate::checkpoint::Persist
     + NumAssign
     + ConstZero
     + ConstOne

@@ -1,5 +1,6 @@
 //! Where a run must stop, and how many steps lie between the stops.
 
+use crate::checkpoint::{Archive, Persist};
 use crate::{Error, Generator, Result, Scalar, Span};
 
 /// The most steps that a schedule may have; beyond it, their times lose their meaning.
@@ -292,5 +293,13 @@ impl ScheduleBuilder {
             )),
             None => Ok(times.to_vec()),
         }
+    }
+}
+
+impl Persist for Schedule {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        // Its stops come from the problem.
+        crate::persist!(archive; self.fixed);
+        self.legs.iter_mut().for_each(|leg| leg.steps.persist(archive));
     }
 }

@@ -1,15 +1,8 @@
 //! Inner products.
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
-use crate::{Error, Result, Scalar, kernels};
-
-/// The processes among which a vector is divided.
-pub trait Ranks: Debug + Send + Sync {
-    /// Replaces each value by its sum over all ranks. Every rank must call it.
-    fn sum(&self, values: &mut [f64]);
-}
+use crate::{Error, Group, Result, Scalar, kernels};
 
 /// A vector space with its inner product `Σ w conj(x) y`.
 ///
@@ -19,7 +12,7 @@ pub trait Ranks: Debug + Send + Sync {
 pub struct Space {
     dimension: usize,
     weights: Weights,
-    ranks: Option<Arc<dyn Ranks>>,
+    group: Group,
 }
 
 #[derive(Clone, Debug)]
@@ -31,13 +24,13 @@ enum Weights {
 impl Space {
     /// The space in which every weight is 1.
     pub fn euclidean(dimension: usize) -> Self {
-        Self { dimension, weights: Weights::Uniform(1.0), ranks: None }
+        Self { dimension, weights: Weights::Uniform(1.0), group: Group::default() }
     }
 
     /// The space in which every entry has the same weight, such as the volume of a grid's cell.
     pub fn uniform(dimension: usize, weight: f64) -> Result<Self> {
         let weights = Weights::Uniform(Error::require_positive("a weight", weight)?);
-        Ok(Self { dimension, weights, ranks: None })
+        Ok(Self { dimension, weights, group: Group::default() })
     }
 
     /// The space with one weight for each entry.
@@ -45,13 +38,25 @@ impl Space {
         for &weight in weights {
             Error::require_positive("a weight", weight)?;
         }
-        Ok(Self { dimension: weights.len(), weights: Weights::Each(weights.into()), ranks: None })
+        Ok(Self {
+            dimension: weights.len(),
+            weights: Weights::Each(weights.into()),
+            group: Group::default(),
+        })
     }
 
     /// Makes this space one process's share of a larger one.
     #[must_use]
-    pub fn across(self, ranks: Arc<dyn Ranks>) -> Self {
-        Self { ranks: Some(ranks), ..self }
+    pub fn across(self, group: &Group) -> Self {
+        Self { group: group.clone(), ..self }
+    }
+
+    /// The same, where the entries at these `indices` are copies of another process's, and have no weight.
+    #[must_use]
+    pub fn without(self, indices: impl IntoIterator<Item = usize>) -> Self {
+        let mut weights: Vec<_> = (0..self.dimension).map(|index| self.weight(index)).collect();
+        indices.into_iter().for_each(|index| weights[index] = 0.0);
+        Self { weights: Weights::Each(weights.into()), ..self }
     }
 
     /// The space of this many vectors of this one, stored one after another.
@@ -61,7 +66,7 @@ impl Space {
             Weights::Each(weights) => Weights::Each(weights.repeat(copies).into()),
             uniform => uniform.clone(),
         };
-        Self { dimension: self.dimension * copies, weights, ranks: self.ranks.clone() }
+        Self { dimension: self.dimension * copies, weights, group: self.group.clone() }
     }
 
     /// The space in which each entry is this many real numbers.
@@ -73,12 +78,12 @@ impl Space {
             ),
             uniform => uniform.clone(),
         };
-        Self { dimension: self.dimension * parts, weights, ranks: self.ranks.clone() }
+        Self { dimension: self.dimension * parts, weights, group: self.group.clone() }
     }
 
     /// The number of entries that all processes hold together.
     pub fn total_dimension(&self) -> usize {
-        self.total(self.dimension as f64) as usize
+        self.group.total(self.dimension as f64) as usize
     }
 
     /// The number of entries that this process holds.
@@ -97,7 +102,7 @@ impl Space {
 
     /// `⟨x|y⟩`, conjugate-linear in `x`.
     pub fn dot<S: Scalar>(&self, x: &[S], y: &[S]) -> S {
-        self.total(match &self.weights {
+        self.group.total(match &self.weights {
             Weights::Uniform(weight) => kernels::dot(x, y) * *weight,
             Weights::Each(weights) => weighted_dot(x, y, weights),
         })
@@ -106,7 +111,7 @@ impl Space {
     /// `‖x‖`.
     pub fn norm<S: Scalar>(&self, x: &[S]) -> f64 {
         match self.weights {
-            Weights::Uniform(weight) => self.total(weight * kernels::norm2(x)).sqrt(),
+            Weights::Uniform(weight) => self.group.total(weight * kernels::norm2(x)).sqrt(),
             Weights::Each(_) => self.dot(x, x).complex().re.sqrt(),
         }
     }
@@ -119,15 +124,12 @@ impl Space {
                 .map(|((&x, &y), w)| w * (x - y).complex().norm_sqr())
                 .sum(),
         };
-        self.total(local).sqrt()
+        self.group.total(local).sqrt()
     }
 
-    fn total<S: Scalar>(&self, local: S) -> S {
-        let mut value = [local];
-        if let Some(ranks) = &self.ranks {
-            ranks.sum(bytemuck::cast_slice_mut(&mut value));
-        }
-        value[0]
+    /// The processes among which its vectors are divided.
+    pub fn group(&self) -> &Group {
+        &self.group
     }
 }
 

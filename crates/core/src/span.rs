@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use crate::{Error, Result};
 
 /// The time from `start` to `end`, which may run backwards or have no length.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Default)]
 pub struct Span {
     pub(crate) start: f64,
     pub(crate) end: f64,

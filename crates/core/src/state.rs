@@ -2,14 +2,15 @@
 
 use std::ops::{Deref, DerefMut};
 
+use crate::checkpoint::Persist;
 use crate::{Error, Result, Scalar, Space, kernels};
 
 const CACHE_LINE: usize = 64;
 
 /// Anything that can be advanced in time: a wave function, a set of fields, a particle.
 ///
-/// The driver and the error estimates need only to copy and to measure it.
-pub trait State: Clone {
+/// The driver and the error estimates need only to copy, to save and to measure it. [`persistent!`](crate::persistent) names the fields to save.
+pub trait State: Clone + Persist {
     /// The size of the state. It is not finite if any entry is not.
     fn norm(&self) -> f64;
 

@@ -1,5 +1,6 @@
 //! The contract of a time-stepping method.
 
+use crate::checkpoint::Archive;
 use crate::record::Value;
 use crate::{Result, Schedule, Span, State, Work};
 
@@ -88,6 +89,10 @@ pub trait Stepper {
     /// The driver calls it at the start, at each breakpoint, and when a fixed step changes size.
     fn restart(&mut self, _piece: Span) {}
 
+    /// Saves or restores its history, and all else that earlier steps have left to shape later ones. A stepper that is restored has
+    /// been planned, begun and restarted as the saved one was. Its counts of work need not persist.
+    fn persist(&mut self, _archive: &mut Archive<'_>) {}
+
     /// The error gathered since [`begin`](Self::begin), if the method estimates it.
     fn error(&self) -> Option<Estimate> {
         None
@@ -113,6 +118,7 @@ macro_rules! delegate_stepper {
             step_limit[&mut](span: $crate::Span, step: f64) -> Option<f64>;
             set_tolerance[&mut](tolerance: f64) -> ();
             begin[&mut](schedule: &$crate::Schedule) -> $crate::Result<()>;
+            persist[&mut](archive: &mut $crate::checkpoint::Archive<'_>) -> ();
             restart[&mut](piece: $crate::Span) -> ();
         }
     };

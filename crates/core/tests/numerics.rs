@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::{Arc, Barrier, Mutex};
 
 use propagant_core::limits::Bytes;
-use propagant_core::{Bounds, Complex64, Ranks, Space, kernels, simd};
+use propagant_core::{Bounds, Complex64, Group, Ranks, Space, kernels, simd};
 
 #[test]
 fn vector_kernels_match_plain_sums_at_every_length() {
@@ -54,6 +54,14 @@ fn vectorised_functions_match_the_standard_library() {
 struct Pair(Mutex<[f64; 2]>, Barrier);
 
 impl Ranks for Pair {
+    fn place(&self) -> (usize, usize) {
+        (0, 2)
+    }
+
+    fn exchange(&self, _: Option<(usize, &[u8])>, _: Option<(usize, &mut [u8])>) {
+        panic!("a dot only sums")
+    }
+
     fn sum(&self, values: &mut [f64]) {
         self.0.lock().unwrap().iter_mut().zip(&*values).for_each(|(sum, value)| *sum += value);
         self.1.wait();
@@ -65,7 +73,7 @@ impl Ranks for Pair {
 fn a_weighted_dot_spans_the_ranks() {
     let ranks = Arc::new(Pair(Mutex::default(), Barrier::new(2)));
     let share = |weight: f64, x: Complex64| {
-        let space = Space::weighted(&[weight]).unwrap().across(ranks.clone());
+        let space = Space::weighted(&[weight]).unwrap().across(&Group::new(ranks.clone()));
         std::thread::spawn(move || space.dot(&[x], &[Complex64::ONE]))
     };
     for thread in [share(2.0, Complex64::I), share(3.0, Complex64::ONE)] {

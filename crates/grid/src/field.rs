@@ -63,7 +63,7 @@ impl Field {
     pub fn table(grid: &Grid, values: Vec<f64>) -> Result<Self> {
         Error::require_size("a field", grid.points(), values.len())?;
         grid.require_finite("a field", &values)?;
-        Ok(match extremes(&values) {
+        Ok(match extremes_on(grid, &values) {
             (low, high) if low == high => Self::uniform(low)?,
             range => {
                 Self::of(Profile::Table { grid: grid.clone(), values: Arc::new(values), range })
@@ -226,6 +226,12 @@ impl Add for Field {
     }
 }
 
+/// Those of the whole grid, so that all its processes decide alike.
+fn extremes_on(grid: &Grid, values: &[f64]) -> (f64, f64) {
+    let (low, high) = extremes(values);
+    (grid.group().smallest(low), grid.group().largest(high))
+}
+
 fn extremes(values: &[f64]) -> (f64, f64) {
     values
         .iter()
@@ -299,7 +305,7 @@ impl Snapshot {
             let (low, high) = match &term.profile {
                 Profile::Uniform(_) => return sum,
                 Profile::Table { range, .. } => *range,
-                Profile::Unsteady { .. } => extremes(buffer),
+                Profile::Unsteady { grid, .. } => extremes_on(grid, buffer),
             };
             let (low, high) = extremes(&[weight * low, weight * high]);
             (sum.0 + low, sum.1 + high)

@@ -1,10 +1,11 @@
 //! Products of axes.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use ndarray::{ArrayViewD, IxDyn};
 use propagant_core::limits::Bytes;
-use propagant_core::{Error, Result, Scalar, Space};
+use propagant_core::{Error, Group, Result, Scalar, Space};
 use rayon::prelude::*;
 
 use crate::tiles::Tiles;
@@ -18,6 +19,9 @@ const RUN: usize = 1 << 12;
 pub struct Grid {
     axes: Arc<[Axis]>,
     tiles: Option<Arc<Tiles>>,
+    /// The processes that divide the first axis, and this one's nodes of it.
+    group: Group,
+    rows: Range<usize>,
     /// Made when first needed: each axis's modes, and the space of one component.
     modes: Arc<[OnceLock<Result<Arc<Modes>>>]>,
     space: Arc<OnceLock<Space>>,
@@ -25,7 +29,7 @@ pub struct Grid {
 
 impl PartialEq for Grid {
     fn eq(&self, other: &Self) -> bool {
-        (&self.axes, &self.tiles) == (&other.axes, &other.tiles)
+        (&self.axes, &self.tiles, &self.group) == (&other.axes, &other.tiles, &other.group)
     }
 }
 
@@ -65,6 +69,8 @@ impl Grid {
         let axes: Arc<[Axis]> = axes.collect();
         Self {
             modes: axes.iter().map(|_| OnceLock::new()).collect(),
+            rows: 0..axes.first().map_or(0, Axis::points),
+            group: Group::default(),
             axes,
             tiles: None,
             space: Arc::default(),
@@ -77,6 +83,53 @@ impl Grid {
     pub fn refined(&self, subdomains: &[Vec<usize>]) -> Result<Self> {
         let tiles = Some(Arc::new(Tiles::new(&self.axes, subdomains)?));
         Ok(Self { tiles, ..Self::of(self.axes.iter().cloned()) })
+    }
+
+    /// This process's slab of it, where `group` divides its first axis. It must have several axes, all of them Fourier axes.
+    ///
+    /// Its axes and its shape stay whole, and its [points](Self::points) are the slab's. Every process must then make the same calls.
+    pub fn among(&self, group: &Group) -> Result<Self> {
+        let (first, cure) = (&self.axes[0], "run it as one process, on threads");
+        match group.count() {
+            1 => Ok(self.clone()),
+            _ if self.axes.len() < 2 => Err(Error::unsuitable(
+                "a grid with one axis",
+                "is not distributed over MPI ranks",
+                cure,
+            )),
+            _ if self.axes.iter().any(|axis| axis.basis() != Basis::Fourier) => {
+                Err(Error::unsuitable(
+                    "a grid with any basis but `fourier`",
+                    "is not distributed over MPI ranks",
+                    cure,
+                ))
+            }
+            count if count > first.points() => Err(Error::unsuitable(
+                format!("a grid of {} points along {}", first.points(), first.name),
+                format!("cannot be divided among {count} ranks"),
+                "use fewer ranks, or put the longest axis first",
+            )),
+            _ => Ok(Self {
+                group: group.clone(),
+                rows: group.share(first.points()),
+                ..Self::of(self.axes.iter().cloned())
+            }),
+        }
+    }
+
+    /// The processes that it is divided among.
+    pub fn group(&self) -> &Group {
+        &self.group
+    }
+
+    /// The nodes of the first axis that this process holds.
+    pub fn rows(&self) -> Range<usize> {
+        self.rows.clone()
+    }
+
+    /// The number of points of all processes.
+    pub fn total_points(&self) -> usize {
+        if self.is_refined() { self.points() } else { self.axes[0].points() * self.stride(0) }
     }
 
     /// Whether it is [refined](Self::refined).
@@ -108,7 +161,12 @@ impl Grid {
     /// The [finest](Self::finest) grid with a plain Fourier basis on every even axis, for looking at wavenumbers.
     #[must_use]
     pub fn as_rings(&self) -> Self {
-        Self::of(self.finest().axes.iter().map(Axis::as_ring))
+        let rings = Self::of(self.finest().axes.iter().map(Axis::as_ring));
+        if self.group.is_shared() {
+            Self { group: self.group.clone(), rows: self.rows(), ..rings }
+        } else {
+            rings
+        }
     }
 
     /// Whether `axis` is a Fourier axis without a Bloch phase.
@@ -146,11 +204,9 @@ impl Grid {
         self.axes.iter().map(Axis::points).collect()
     }
 
-    /// The number of points in all.
+    /// The number of points that this process holds.
     pub fn points(&self) -> usize {
-        self.tiles
-            .as_ref()
-            .map_or_else(|| self.axes.iter().map(Axis::points).product(), |tiles| tiles.points())
+        self.tiles.as_ref().map_or_else(|| self.rows.len() * self.stride(0), |tiles| tiles.points())
     }
 
     /// Whether all points have the same weight.
@@ -185,6 +241,7 @@ impl Grid {
     pub fn index_along(&self, axis: usize, index: usize) -> usize {
         match self.tiles.as_ref().map(|tiles| tiles.locate(index)) {
             Some((tile, index)) => tile.place(axis, index) / 2,
+            None if axis == 0 => self.rows.start + index / self.stride(0) % self.rows.len(),
             None => index / self.stride(axis) % self.axes[axis].points(),
         }
     }
@@ -213,7 +270,9 @@ impl Grid {
                 &(0..self.points()).map(|index| self.weight(index)).collect::<Vec<_>>(),
             ),
         };
-        let single = self.space.get_or_init(|| space().expect("the weights were checked"));
+        let single = self
+            .space
+            .get_or_init(|| space().expect("the weights were checked").across(&self.group));
         if components == 1 { single.clone() } else { single.repeated(components) }
     }
 
@@ -257,9 +316,9 @@ impl Grid {
     pub fn view<'a, S>(&self, values: &'a [S]) -> Result<ArrayViewD<'a, S>> {
         let components = (values.len() / self.points()).max(1);
         Error::require_size("the state", components * self.points(), values.len())?;
+        let own = [&[self.rows.len()], &self.shape()[1..]].concat();
         let shape =
-            [vec![components], if self.is_refined() { vec![self.points()] } else { self.shape() }]
-                .concat();
+            [vec![components], if self.is_refined() { vec![self.points()] } else { own }].concat();
         Ok(ArrayViewD::from_shape(IxDyn(&shape), values).expect("the size was checked"))
     }
 }

@@ -87,10 +87,15 @@ impl Grid {
             .collect()
     }
 
-    /// Undoes [`spread`](Self::spread), with the mean over each coarse cell.
+    /// Undoes [`spread`](Self::spread), with the mean over each coarse cell. On a slab it takes that slab's part of the values of the whole.
     pub fn collect(&self, values: &[Complex64]) -> Vec<Complex64> {
         let (Some(cells), fine) = (self.cells(), self.finest().cell()) else {
-            return values.into();
+            let own = self.rows().start * self.stride(0)..self.rows().end * self.stride(0);
+            return values
+                .chunks(self.total_points())
+                .flat_map(|values| &values[own.clone()])
+                .copied()
+                .collect();
         };
         let mut means = vec![Complex64::ZERO; values.len() / cells.len() * self.points()];
         for (means, values) in means.chunks_mut(self.points()).zip(values.chunks(cells.len())) {

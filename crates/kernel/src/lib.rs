@@ -34,7 +34,7 @@ pub use amplitude::{Amplitude, Thermal};
 pub use function::Function;
 pub use kernel::{Kernel, Purpose};
 pub use levels::Levels;
-pub use monte_carlo::Sample;
+pub use monte_carlo::{Draws, Sample};
 pub use propagant_formula::Jet;
 pub use propagator::Propagator;
 pub use single_step::{Leap, SingleStep};

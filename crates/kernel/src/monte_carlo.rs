@@ -2,7 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use propagant_core::{Complex64, Error, Progress, Result, Scalar, Span, Stream, Work};
+use propagant_core::checkpoint::Keeper;
+use propagant_core::{
+    Complex64, Error, Progress, Result, Scalar, Span, Stream, Work, persist, persistent,
+};
 use rayon::prelude::*;
 
 use crate::action::{Action, Link, Room};
@@ -13,6 +16,27 @@ use crate::{Kernel, System};
 const BATCH: u64 = 256;
 /// The monitor hears of the progress at least this often.
 const ROUNDS: u64 = 64;
+
+/// The random paths to draw.
+#[derive(Clone, Copy)]
+#[must_use]
+pub struct Draws<'a> {
+    paths: u64,
+    seed: u64,
+    keeper: Option<&'a Keeper>,
+}
+
+impl<'a> Draws<'a> {
+    /// This many `paths`, from a `seed`.
+    pub fn new(paths: u64, seed: u64) -> Self {
+        Self { paths, seed, keeper: None }
+    }
+
+    /// Offers `keeper` checkpoints, and goes on from the one that it holds.
+    pub fn keeper(self, keeper: &'a Keeper) -> Self {
+        Self { keeper: Some(keeper), ..self }
+    }
+}
 
 /// An amplitude from random paths.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +64,9 @@ struct Sums {
     moduli: f64,
     squares: f64,
 }
+
+persistent!(Sums: logarithm, weights, moduli, squares);
+persistent!(Sample: value, standard_error, history);
 
 impl Sums {
     const EMPTY: Self =
@@ -138,7 +165,7 @@ impl Bridges<'_> {
 }
 
 impl Kernel {
-    /// The amplitude in imaginary time over this many `slices`, from a number of random `paths` with a `seed`. It needs no grid, and does not depend
+    /// The amplitude in imaginary time over this many `slices`, from random paths. It needs no grid, and does not depend
     /// on the number of threads. An open level is 4.
     pub fn sample(
         &self,
@@ -146,7 +173,7 @@ impl Kernel {
         ends: [&[f64]; 2],
         span: Span,
         slices: u64,
-        (paths, seed): (u64, u64),
+        Draws { paths, seed, keeper }: Draws<'_>,
         monitor: &mut dyn FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Sample> {
         if self.is_real {
@@ -171,7 +198,10 @@ impl Kernel {
             Sums::EMPTY,
             Sample { level: self.order(), ..Sample::default() },
         );
-        for first in (0..paths).step_by(round as usize) {
+        keeper
+            .map(|keeper| keeper.restore(&mut |archive| persist!(archive; sums, sample)))
+            .transpose()?;
+        for first in (0..paths).step_by(round as usize).skip(sample.history.len()) {
             let done = paths.min(first + round);
             sums = sums.plus(if system.is_magnetic() {
                 bridges.sum::<Complex64>(first..done)
@@ -185,7 +215,11 @@ impl Kernel {
                 unit * ((sums.squares / count - mean.norm_sqr()).max(0.0) / (count - 1.0)).sqrt(),
             );
             sample.history.push((done, sample.value, sample.standard_error));
-            if monitor(Progress::new(count / paths as f64, Work::default())).is_break() {
+            let flow = monitor(Progress::new(count / paths as f64, Work::default()));
+            keeper
+                .map(|keeper| keeper.offer(&mut |archive| persist!(archive; sums, sample)))
+                .transpose()?;
+            if flow.is_break() {
                 return Err(Error::cancelled(span.start()));
             }
         }

@@ -1,5 +1,6 @@
 //! A wave function advanced by the matrix of a kernel.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{
     Complex64, Error, Estimate, Result, Schedule, State, Stepper, Vector, Work, kernels,
@@ -179,5 +180,16 @@ impl Stepper for Propagator<'_> {
         let mut estimate = Estimate::default();
         (estimate.truncation, estimate.rounding) = (self.change * self.norm, 1e-12 * self.norm);
         self.kernel.has_estimate().then_some(estimate)
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        let mut level = self.built.as_ref().and_then(|built| built.0.kernel.level);
+        propagant_core::persist!(archive; level, self.first_norm, self.norm, self.change);
+        if let Some(level) = level.filter(|_| archive.is_reading()) {
+            self.built = Action::new(self.kernel.level(level), self.system)
+                .map(|action| (action, f64::NAN))
+                .map_err(|error| archive.fail(error))
+                .ok();
+        }
     }
 }

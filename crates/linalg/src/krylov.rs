@@ -1,5 +1,6 @@
 //! The one Krylov loop: Arnoldi's process, with Lanczos's as its short case.
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::{
     Bounds, Complex64, Operator, Scalar, Space, State, Structure, Vector, kernels,
 };
@@ -278,4 +279,13 @@ fn ritz_bounds<S: Scalar>(
         .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value.re), high.max(value.re)));
     let range = (low - margin * (high - low), high + margin * (high - low));
     if skew { Bounds::new((0.0, 0.0), range) } else { Bounds::real(range.0, range.1) }.ok()
+}
+
+impl<S: Scalar> Persist for KrylovSpace<S> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.size, self.memory, self.start_norm, self.scale, self.exhausted, self.hessenberg);
+        let count = archive.length(self.vectors.len().min(self.size + 1));
+        self.vectors.resize_with(self.vectors.len().max(count), || Vector::zeros(&self.space));
+        self.vectors[..count].persist(archive);
+    }
 }

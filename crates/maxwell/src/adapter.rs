@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{Estimate, Result, Schedule, Span, State, Stepper, Vector, Work};
 
@@ -40,6 +41,7 @@ impl<S: Stepper<State = Vector<f64>>> Adapter<S> {
     ) -> Result<T> {
         fields.require_problem(&self.problem)?;
         let Some((unknowns, packed)) = &mut self.packed else {
+            self.problem.exchange(&mut fields.values, 1);
             return work(&mut self.inner, &mut fields.values);
         };
         unknowns.gather(fields, packed);
@@ -124,5 +126,10 @@ impl<S: Stepper<State = Vector<f64>>> Stepper for Adapter<S> {
         estimate.truncation *= self.scale;
         estimate.rounding *= self.scale;
         Some(estimate)
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.scale);
+        self.inner.persist(archive);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use propagant_core::checkpoint::Keeper;
 use propagant_core::{Error, Result, Work};
 use propagant_polynomial::Autocorrelation;
 use rayon::prelude::*;
@@ -69,10 +70,11 @@ pub struct DensityOfStates {
 }
 
 impl DensityOfStates {
-    /// Tells `progress` the share that is done after each draw. An error from it ends the work.
+    /// Tells `progress` the share that is done after each draw, and offers `keeper` a checkpoint. An error from either ends the work.
     pub fn new(
         problem: &Maxwell,
         sampling: &Sampling,
+        keeper: &Keeper,
         mut progress: impl FnMut(f64, Work) -> Result<()>,
     ) -> Result<Self> {
         let interval = sampling.check(problem)?;
@@ -90,13 +92,17 @@ impl DensityOfStates {
             .collect();
         idle.sort_unstable();
         sizes.retain(|size| idle.binary_search(&size.0).is_err());
-        for draw in 1..=sampling.draws {
+        keeper.restore(&mut |archive| propagant_core::persist!(archive; work, random, sum))?;
+        while work.steps < sampling.draws as u64 {
             sizes
                 .iter()
                 .for_each(|&(index, size)| field[index] = size.copysign(random.draw() - 0.5));
             work.applications += sum.add(&mut curl, &field)?;
             work.steps += 1;
-            progress(draw as f64 / sampling.draws as f64, work)?;
+            let heard = progress(work.steps as f64 / sampling.draws as f64, work);
+            keeper
+                .offer(&mut |archive| propagant_core::persist!(archive; work, random, sum))
+                .and(heard)?;
         }
         let (count, copies) = (
             (sampling.duration / interval * (1.0 + 1e-12)) as usize + 1,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::record::Entries;
 use propagant_core::simd::vectorized;
 use propagant_core::{Complex64, Error, Result, Space, State, Vector};
@@ -67,18 +68,24 @@ impl Fields {
 
     /// The value at each point of `gauge`.
     pub fn read(&self, gauge: &Gauge) -> Vec<Complex64> {
-        gauge.read(|index| self.values[index].into())
+        self.summed(gauge.read(|index| self.values[index].into()))
     }
 
     /// `∫F(t)·exp(-2πift)dt` so far, at each point of a [spectral](crate::Monitor::spectrum) `monitor`,
     /// for its frequency with this `index`.
     pub fn spectrum(&self, monitor: usize, index: usize) -> Vec<Complex64> {
-        self.problem.monitors.spectrum(&self.traces, monitor, index)
+        self.summed(self.problem.monitors.spectrum(&self.traces, monitor, index))
     }
 
     /// The times that a [recording](crate::Monitor::series) `monitor` has kept, and the values of all its points at each.
-    pub fn series(&self, monitor: usize) -> (&[f64], &[Complex64]) {
-        (&self.traces[monitor].times, &self.traces[monitor].values)
+    pub fn series(&self, monitor: usize) -> (&[f64], Vec<Complex64>) {
+        (&self.traces[monitor].times, self.summed(self.traces[monitor].values.clone()))
+    }
+
+    /// Each rank reads its own nodes alone.
+    fn summed(&self, mut values: Vec<Complex64>) -> Vec<Complex64> {
+        self.problem.grid().group().sum(&mut values);
+        values
     }
 
     /// The energy in `E`, in `H`, and in the poles.
@@ -100,10 +107,10 @@ impl Fields {
             square * weight(grid.position(component, node)) * grid.volume(component, node)
                 / self.problem.inverse(component, node)
         };
-        nodes.map(share).sum::<f64>() / 2.0
+        grid.group().total(nodes.filter(|own| grid.is_own(own.1)).map(share).sum::<f64>()) / 2.0
     }
 
-    /// The real part of `div εE` on the corners inside the walls, or of `div μH` in the middle of each cell.
+    /// The real part of `div εE` on the corners inside the walls, or of `div μH` in the middle of each cell. On a slab it covers the halos too.
     pub fn divergence(&self, electric: bool) -> Vec<f64> {
         let grid = self.problem.grid();
         let [x, y, z] = [0, 1, 2].map(|axis| {
@@ -152,10 +159,11 @@ impl Fields {
         let (grid, mut values) = (self.problem.grid(), self.values.into_vec());
         let mut arrays = Vec::new();
         for &component in grid.components().iter().rev() {
-            let ([x, y, z], start) = (
-                [0, 1, 2].map(|axis| grid.positions(component, axis).len()),
+            let (own, start) = (
+                [0, 1, 2].map(|axis| grid.own(component, axis)),
                 grid.layout.fields[component as usize],
             );
+            let [x, y, z] = own.each_ref().map(ExactSizeIterator::len);
             values.truncate(start + grid.layout.block + (grid.layout.parts - 1) * grid.layout.part);
             values.shrink_to_fit();
             let value = |part: usize, node: [usize; 3]| {
@@ -163,7 +171,7 @@ impl Fields {
                     node.iter().zip(grid.layout.counts).all(|(&index, count)| index < count);
                 if is_stored { values[grid.layout.index(part, component, node)] } else { 0.0 }
             };
-            let nodes = (0..x * y * z).scan([0; 3], |next, _| {
+            let nodes = (0..x * y * z).scan([own[0].start, 0, 0], |next, _| {
                 let [i, j, k] = *next;
                 *next = if k + 1 < z {
                     [i, j, k + 1]
@@ -230,6 +238,7 @@ impl Fields {
             let mut sums = [0.0; 3];
             for (row, part) in (first..layout.rows)
                 .take(PIECE / layout.stride + 1)
+                .filter(|&row| grid.is_own(layout.start_of(row)))
                 .flat_map(|row| (0..layout.parts).map(move |part| (row, part)))
             {
                 for &component in grid.components() {
@@ -260,7 +269,7 @@ impl Fields {
             .step_by(PIECE / layout.stride + 1)
             .map(piece)
             .collect();
-        [0, 1, 2].map(|kind| pieces.iter().map(|sums| sums[kind]).sum())
+        grid.group().total([0, 1, 2].map(|kind| pieces.iter().map(|sums| sums[kind]).sum::<f64>()))
     }
 }
 
@@ -303,5 +312,11 @@ impl State for Fields {
         .iter()
         .sum::<f64>()
         .sqrt()
+    }
+}
+
+impl Persist for Fields {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.values, self.traces[..]);
     }
 }

@@ -86,7 +86,7 @@ impl Builder {
 
     /// Samples the materials and the currents, and refuses values that they cannot have.
     pub fn build(self) -> Result<Maxwell> {
-        let (grid, layout) = (&self.grid, &self.grid.layout);
+        let (grid, layout, group) = (&self.grid, &self.grid.layout, self.grid.group());
         if grid
             .components()
             .iter()
@@ -117,21 +117,27 @@ impl Builder {
         let inverses = media.rows.each_ref().map(|rows| {
             let values =
                 media.values(rows.iter().flat_map(|row| row.inverse)).filter(|&value| value > 0.0);
-            values.fold([f64::MAX, 0.0], |[least, most], value| [least.min(value), most.max(value)])
+            let [least, most] = values
+                .fold([f64::MAX, 0.0], |[least, most], value| [least.min(value), most.max(value)]);
+            [group.smallest(least), group.largest(most)]
         });
         let losses = media.values(media.rows.iter().flatten().flat_map(|row| row.loss));
         let fastest_loss = losses
             .chain(media.oscillators.iter().map(|oscillator| oscillator.damping))
             .fold(0.0, f64::max);
+        let fastest_loss = group.largest(fastest_loss);
         // The squares of the curl's norm and of the poles' add up.
         let poles = |axis: usize| {
             let own = media.oscillators.iter().filter(|oscillator| oscillator.axis == axis);
             let (plasma, bound) = own.fold((0.0, 0.0f64), |(plasma, bound), oscillator| {
                 (
                     plasma
-                        + media
-                            .values(oscillator.strength.iter().copied())
-                            .fold(0.0, f64::max)
+                        + group
+                            .largest(
+                                media
+                                    .values(oscillator.strength.iter().copied())
+                                    .fold(0.0, f64::max),
+                            )
                             .powi(2),
                     bound.max(oscillator.frequency),
                 )
@@ -226,7 +232,7 @@ impl Maxwell {
         let indices = |axis: usize| {
             let free =
                 grid.lines.get(axis).map_or(0..1, |line| line.unknowns(component.is_half(axis)));
-            (0..grid.positions(component, axis).len())
+            grid.own(component, axis)
                 .map(move |index| index.min(free.end.saturating_sub(1)).max(free.start))
                 .collect::<Vec<_>>()
         };
@@ -246,16 +252,21 @@ impl Maxwell {
 
     /// ε or μ at each point of `gauge`.
     pub fn response_on(&self, gauge: &Gauge) -> Vec<f64> {
-        let mean = |terms: &[(usize, f64)]| {
+        let sums = |terms: &[(usize, f64)]| {
             let weights = terms.iter().map(|term| term.1.abs());
-            weights
-                .clone()
-                .zip(terms)
-                .map(|(weight, term)| weight / self.inverse_at(term.0))
-                .sum::<f64>()
-                / weights.sum::<f64>()
+            [
+                weights
+                    .clone()
+                    .zip(terms)
+                    .map(|(weight, term)| weight / self.inverse_at(term.0))
+                    .sum::<f64>(),
+                weights.sum::<f64>(),
+            ]
         };
-        (0..gauge.points()).map(|point| mean(gauge.channel(point * gauge.parts))).collect()
+        let mut sums: Vec<_> =
+            (0..gauge.points()).map(|point| sums(gauge.channel(point * gauge.parts))).collect();
+        self.grid().group().sum(&mut sums);
+        sums.into_iter().map(|[sum, weight]| sum / weight).collect()
     }
 
     /// Refuses `method` unless the problem is closed.
@@ -287,6 +298,11 @@ impl Maxwell {
     /// The numbers in a state.
     pub(crate) fn size(&self) -> usize {
         self.grid().layout.size(self.tables.media.oscillators.len())
+    }
+
+    /// Fills the `depth` inner planes of the halos in the `values` of a state.
+    pub(crate) fn exchange(&self, values: &mut [f64], depth: usize) {
+        self.grid().exchange(values, self.tables.media.oscillators.len(), depth);
     }
 
     pub(crate) fn inverse(&self, component: Component, node: Node) -> f64 {

@@ -19,6 +19,7 @@ use crate::{Component, Fields, Maxwell};
 /// They do not keep the divergence, and need a short step to be accurate.
 pub fn rotations(problem: &Maxwell, scheme: &Scheme) -> Result<BoxedStepper<'static, Fields>> {
     problem.require_closed("a product of rotations")?;
+    problem.grid().require_whole("a product of rotations")?;
     let grid = problem.grid();
     let mut groups = Vec::new();
     for &magnetic in grid.components().iter().filter(|component| !component.is_electric()) {

@@ -6,6 +6,7 @@ use propagant_core::{Complex64, Error, Result};
 use propagant_polynomial::forced::Wave;
 
 use crate::grid::NAMES;
+use crate::grid::slab::Planes;
 use crate::media::Media;
 use crate::{Component, Grid, Region};
 
@@ -44,9 +45,9 @@ impl Current {
 
     /// Refuses a current that cannot exist on `grid`.
     pub fn check(&self, grid: &Grid) -> Result<()> {
-        self.sheets()?
-            .into_iter()
-            .try_for_each(|(component, _)| self.region.samples(grid, component, 2).map(drop))
+        self.sheets()?.into_iter().try_for_each(|(component, _)| {
+            self.region.samples(grid, component, 2, Planes::Held).map(drop)
+        })
     }
 
     /// The components that it drives, each with its sign.
@@ -85,6 +86,7 @@ impl Current {
                 grid,
                 component,
                 if self.direction.is_some() { 4 } else { 2 },
+                Planes::Held,
             )?;
             for (position, measure, nodes) in patch.points() {
                 let value = (self.profile)(position);

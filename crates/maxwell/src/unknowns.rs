@@ -93,6 +93,7 @@ impl Assembly {
 impl Unknowns {
     /// Assembles the matrix of `problem`.
     pub fn new(problem: &Maxwell) -> Result<Self> {
+        problem.grid().require_whole("a method on the sparse matrix")?;
         if problem.size() >= ABSENT as usize {
             return Err(Error::unsuitable(
                 "the sparse matrix",

@@ -1,6 +1,7 @@
 //! The state of many particles.
 
-use propagant_core::{Error, Result, State};
+use propagant_core::checkpoint::{Archive, Persist};
+use propagant_core::{Error, Group, Result, State};
 use rayon::prelude::*;
 
 use crate::vector::{V, plain};
@@ -33,7 +34,7 @@ impl Status {
 }
 
 /// A particle at an event that records.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Default)]
 #[non_exhaustive]
 pub struct Crossing {
     /// The index of the particle.
@@ -62,6 +63,10 @@ pub struct Ensemble {
     pub(crate) time_scale: f64,
     pub(crate) crossings: Vec<Crossing>,
     pub(crate) faults: Vec<Error>,
+    /// The processes that share a larger ensemble, the particles before this one's, and the number of all.
+    pub(crate) group: Group,
+    pub(crate) first: usize,
+    total: usize,
 }
 
 /// What never changes. Each list has one entry for all particles, or one for each.
@@ -123,6 +128,9 @@ impl Ensemble {
             time_scale: 1.0,
             crossings: Vec::new(),
             faults: Vec::new(),
+            group: Group::default(),
+            first: 0,
+            total: count,
         })
     }
 
@@ -210,6 +218,64 @@ impl Ensemble {
             kinds,
             time_scale: self.time_scale,
             ..Self::new(pick(&self.positions), pick(&self.velocities))?
+        })
+    }
+
+    /// Makes it this process's share of the particles of all in `group`, which follow each other in the order of the ranks.
+    ///
+    /// Every process must then make the same calls. Norms, work and the indices in [crossings](Self::crossings) are those of the whole.
+    #[must_use]
+    pub fn among(self, group: &Group) -> Self {
+        let counts = group.each(self.count() as f64);
+        let [first, total] =
+            [group.rank(), group.count()].map(|end| counts[..end].iter().sum::<f64>() as usize);
+        Self { group: group.clone(), first, total, ..self }
+    }
+
+    /// Those processes.
+    pub fn group(&self) -> &Group {
+        &self.group
+    }
+
+    /// The index of its first particle among those of all processes.
+    pub fn first(&self) -> usize {
+        self.first
+    }
+
+    /// The number of those.
+    pub fn total(&self) -> usize {
+        self.total
+    }
+
+    /// The particles with these `indices` among those of all processes, as they are now, without their crossings.
+    pub fn gather(&self, indices: &[usize]) -> Result<Self> {
+        let own =
+            |index: usize| index.checked_sub(self.first).filter(|&index| index < self.count());
+        let row = |index: usize| {
+            (
+                self.positions[index],
+                self.velocities[index],
+                self.statuses[index],
+                [self.ends[index], self.charge(index), self.mass(index)],
+            )
+        };
+        let rows: Vec<_> = indices
+            .iter()
+            .enumerate()
+            .filter_map(|(place, &index)| Some((place, row(own(index)?))))
+            .collect();
+        let mut rows = self.group.collect(rows).concat();
+        rows.sort_by_key(|row| row.0);
+        let numbers = |which: usize| rows.iter().map(|row| row.1.3[which]).collect();
+        Ok(Self {
+            statuses: rows.iter().map(|row| row.1.2).collect(),
+            ends: numbers(0),
+            kinds: Kinds { charges: numbers(1), masses: numbers(2), ..self.kinds },
+            time_scale: self.time_scale,
+            ..Self::new(
+                rows.iter().map(|row| row.1.0).collect(),
+                rows.iter().map(|row| row.1.1).collect(),
+            )?
         })
     }
 
@@ -307,11 +373,11 @@ impl Ensemble {
                 .map(|index| square(of(index)))
                 .sum::<f64>()
         };
-        match self.count().div_ceil(CHUNK) {
+        let own: f64 = match self.count().div_ceil(CHUNK) {
             1 => part(0),
             chunks => (0..chunks).into_par_iter().map(part).collect::<Vec<_>>().iter().sum(),
-        }
-        .sqrt()
+        };
+        self.group.total(own).sqrt()
     }
 }
 
@@ -332,5 +398,28 @@ impl State for Ensemble {
             });
             [own[0] - other[0], own[1] - other[1]]
         })
+    }
+}
+
+impl Persist for Status {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        let all = [Self::Moving, Self::Outside, Self::NotFinite, Self::NotConverged];
+        let mut code = if let Self::Stopped(event) = *self {
+            4 + u32::from(event)
+        } else {
+            all.iter().position(|own| own == self).unwrap_or(0) as u32
+        };
+        code.persist(archive);
+        *self = all.get(code as usize).copied().unwrap_or_else(|| Self::Stopped((code - 4) as u16));
+    }
+}
+
+propagant_core::persistent!(Crossing: particle, event, time, position, velocity);
+
+impl Persist for Ensemble {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.positions, self.velocities, self.statuses, self.ends, self.twins);
+        propagant_core::persist!(archive; self.kinds.charges, self.kinds.masses, self.time_scale, self.crossings);
+        archive.list(&mut self.faults, || Error::diverged(0.0));
     }
 }

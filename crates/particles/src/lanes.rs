@@ -153,6 +153,9 @@ impl Clone for Lanes {
     }
 }
 
+propagant_core::persistent!(Rows: 0);
+propagant_core::persistent!(Lanes: x, v, ratio, e, b, twins, has_twins, count, is_fresh);
+
 impl State for Lanes {
     fn norm(&self) -> f64 {
         self.size(|lane| [self.x.at(lane), self.v.at(lane)])

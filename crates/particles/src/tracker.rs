@@ -1,11 +1,12 @@
 //! The stepper for independent particles. It hands blocks of them to workers, and gathers what has happened in a fixed order.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{BoxedStepper, Error, Result, Schedule, Span, Stepper, Work};
 use rayon::prelude::*;
 
 use crate::dynamics::Dynamics;
-use crate::ensemble::{Ensemble, Status};
+use crate::ensemble::{Crossing, Ensemble, Status};
 use crate::event::Event;
 use crate::field::Field;
 use crate::lanes::Lanes;
@@ -129,19 +130,27 @@ impl Tracker {
                 });
             tallies.reduce(|| Ok(Tally::default()), |a, b| Ok(a?.and(b?, MOST_FAULTS)))?
         };
-        let (work, mean) = (&mut self.work, |total: u64| total.div_ceil(count as u64));
+        let (group, first, total) = (&ensemble.group.clone(), ensemble.first, ensemble.total());
+        let (work, mean) =
+            (&mut self.work, |sum: u64| (group.total(sum as f64) as u64).div_ceil(total as u64));
         work.steps +=
             if let Pace::Fixed { count, .. } = pace { count } else { mean(tally.work.steps) };
         work.rejected += mean(tally.work.rejected);
         work.applications += mean(tally.work.applications);
         work.iterations += mean(tally.work.iterations);
-        self.most_iterations = self.most_iterations.max(tally.most_iterations);
-        ensemble.crossings.extend(tally.crossings);
-        let has_faults = !tally.faults.is_empty();
+        self.most_iterations =
+            self.most_iterations.max(group.largest(tally.most_iterations as f64) as u64);
+        ensemble.crossings.extend(
+            tally
+                .crossings
+                .into_iter()
+                .map(|own| Crossing { particle: first + own.particle, ..own }),
+        );
+        let has_faults = group.any(!tally.faults.is_empty());
         ensemble.faults.extend(tally.faults);
         ensemble.faults.truncate(MOST_FAULTS);
-        if has_faults && ensemble.statuses.iter().all(|status| status.has_failed()) {
-            Err(ensemble.faults[0].clone())
+        if has_faults && !group.any(!ensemble.statuses.iter().all(|status| status.has_failed())) {
+            Err(ensemble.faults.first().cloned().unwrap_or(Error::diverged(end)))
         } else {
             Ok(())
         }
@@ -213,5 +222,9 @@ impl Stepper for Tracker {
 
     fn restart(&mut self, piece: Span) {
         self.piece = Some(piece);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.most_iterations, self.tolerance);
     }
 }

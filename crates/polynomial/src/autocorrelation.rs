@@ -58,3 +58,5 @@ impl Autocorrelation {
         2.0 * sum - bessels[0] * self.moments[0]
     }
 }
+
+propagant_core::persistent!(Autocorrelation: moments);

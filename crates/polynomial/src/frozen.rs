@@ -1,6 +1,7 @@
 //! One exponential for each step of a driven, linear equation.
 
 use propagant_core::Invariant::{InnerProduct, Norm, Reversibility};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Bounds, Complex64, Context, Error, Generator, Integrator, Method, Need, Operator, Result, Rule,
     Scalar, Settings, Space, Span, Structure, Vector, kernels,
@@ -143,6 +144,10 @@ impl<S: Scalar> Rule<S> for Frozen<S> {
 
     fn is_symmetric(&self) -> bool {
         self.method.keeps.contains(&Reversibility)
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.exponential);
     }
 }
 

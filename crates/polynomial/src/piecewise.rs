@@ -1,5 +1,6 @@
 //! Exponentials where a drive rests, and another rule where it acts.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Context, Generator, Method, Operator, Result, Rule, Scalar, Span};
 
 use crate::Exponential;
@@ -83,5 +84,10 @@ impl<S: Scalar> Rule<S> for Piecewise<S> {
         self.variation = None;
         self.quiet.restart();
         self.busy.restart();
+    }
+
+    fn persist(&mut self, context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.variation, self.quiet);
+        self.busy.persist(context, archive);
     }
 }

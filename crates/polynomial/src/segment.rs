@@ -5,7 +5,7 @@ use propagant_linalg::estimate_bounds;
 
 /// `G = centre + half·X` if it is Hermitian, and `centre + i·half·X` if it is skew, where the spectrum
 /// of `X` lies in [-1, 1].
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Default)]
 pub(crate) struct Segment {
     pub centre: Complex64,
     pub half: f64,
@@ -59,3 +59,5 @@ impl Segment {
         )
     }
 }
+
+propagant_core::persistent!(Segment: centre, half, skew);

@@ -94,7 +94,7 @@ impl Record {
 
     fn series<'py>(&self, py: Python<'py>) -> Vec<(&str, Bound<'py, PyArray1<f64>>)> {
         let columns = self.0.series.iter().map(|(name, values)| (name.as_str(), values));
-        [("t", &self.0.times)]
+        [(self.0.clock.as_deref().unwrap_or("t"), &self.0.times)]
             .into_iter()
             .chain(columns)
             .map(|(name, values)| (name, PyArray1::from_slice(py, values)))

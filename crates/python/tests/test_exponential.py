@@ -45,11 +45,17 @@ def test_it_is_as_accurate_as_scipy(name, form):
 
 @pytest.mark.parametrize(
     "times",
-    [(0, 2, 5, True), (0.5, 1, 4, False), (-1, 1, 5, None), (0, 1, None, None), (1, 1, 3, True)],
+    [(0, 2, 5, True), (0.5, 1, 4, False), (-1, 1, 5, None), (0, 1, None, None)],
 )
 @pytest.mark.parametrize("vectors", [B, B[:, 0], B[:, :1], 1j * B[:, 0]])
 def test_times_and_shapes_are_those_of_scipy(times, vectors):
     assert error(expm_multiply(GENERAL, vectors, *times), scipys(GENERAL, vectors, *times)) < 1e-12
+
+
+def test_equal_ends_repeat_the_exponential():
+    # SciPy sizes its series by stop - start, and is far off here.
+    exact = scipy.linalg.expm(GENERAL.toarray()) @ B
+    assert error(expm_multiply(GENERAL, B, 1, 1, 3), np.array([exact] * 3)) < 1e-13
 
 
 def test_falling_times_do_not_run_the_heat_equation_backwards():

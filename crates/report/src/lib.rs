@@ -16,12 +16,14 @@
 //! ```
 
 mod arrays;
+mod checkpoints;
 mod folder;
 mod markup;
 mod page;
 mod summary;
 mod table;
 
+pub use checkpoints::{CHECKPOINT_FORMAT, Checkpoints};
 pub use folder::{Folder, WriteError};
 pub use page::page;
 pub use summary::{FORMAT, in_words, summary};

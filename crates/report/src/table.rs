@@ -8,7 +8,9 @@ use propagant_core::record::Record;
 pub fn write(record: &Record, out: &mut dyn Write) -> io::Result<()> {
     let mut table = csv::Writer::from_writer(out);
     table.write_record(
-        ["t".into()].into_iter().chain(record.series.iter().map(|(name, _)| inert(name))),
+        [inert(record.clock.as_deref().unwrap_or("t"))]
+            .into_iter()
+            .chain(record.series.iter().map(|(name, _)| inert(name))),
     )?;
     for (row, t) in record.times.iter().enumerate() {
         let values = record.series.iter().map(|(_, values)| values.get(row));

@@ -4,6 +4,7 @@
 use std::ops::{ControlFlow, Range};
 use std::time::{Duration, Instant};
 
+use propagant::checkpoint::{Keeper, Persist};
 use propagant::composition::Scheme;
 use propagant::grid::Grid;
 use propagant::limits::Bytes;
@@ -91,6 +92,16 @@ pub trait Recorded: Problem<State: Diagnosed> {
 
     fn recorder(&self, schedule: &Schedule, choice: &Choice)
     -> Box<dyn Recorder<Self::State> + '_>;
+
+    /// See [`Job::least_output`].
+    fn least_output(&self) -> Bytes {
+        Bytes(self.grid().map_or(0.0, |grid| 16.0 * grid.total_points() as f64))
+    }
+
+    /// See [`Job::is_distributed`].
+    fn is_distributed(&self) -> bool {
+        false
+    }
 
     /// The radius of its spectrum during `span`, if that is known.
     fn reach(&self, span: Span) -> Option<f64>;
@@ -268,13 +279,13 @@ impl<P: Recorded> Evolution<P> {
         outcome.map(|outcome| (state, outcome))
     }
 
-    fn run_by(&self, choice: &Choice, monitor: Monitor<'_>) -> Result<Record> {
+    fn run_by(&self, choice: &Choice, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
         let schedule = self.schedule(Some(self.default_samples()))?;
         let (mut stepper, mut recorder) =
             (self.problem.stepper(choice)?, self.problem.recorder(&schedule, choice));
         let solved = match self.problem.whole()? {
             None => self.solve(
-                self.driver(choice, &mut *monitor).observer(&mut *recorder),
+                self.driver(choice, &mut *monitor).observer(&mut *recorder).keeper(keeper),
                 &mut stepper,
                 &schedule,
             ),
@@ -282,17 +293,22 @@ impl<P: Recorded> Evolution<P> {
                 let is_wanted = schedule.steps().is_none()
                     || self.request.estimate
                     || self.request.tolerance.is_some();
-                let trial = is_wanted.then(|| {
-                    self.solve(self.driver(choice, &mut *monitor), &mut stepper, &schedule)
+                let trial = keeper.stage("trial", || match is_wanted {
+                    true => self
+                        .solve(
+                            self.driver(choice, &mut *monitor).keeper(keeper),
+                            &mut stepper,
+                            &schedule,
+                        )
+                        .map(|trial| trial.1),
+                    false => Ok(Outcome::default()),
                 });
-                let trial = trial
-                    .transpose()
-                    .map_err(|error| self.blame(error))?
-                    .map_or_else(Outcome::default, |trial| trial.1);
+                let trial = trial.map_err(|error| self.blame(error))?;
                 let found =
                     trial.step.map_or_else(|| schedule.clone(), |step| schedule.limited(step));
                 self.driver(choice, &mut *monitor)
                     .observer(&mut *recorder)
+                    .keeper(keeper)
                     .run(&mut stepper, &found, &mut state)
                     .map(|mut outcome| {
                         (outcome.error_estimate, outcome.elapsed) =
@@ -420,18 +436,28 @@ impl<P: Recorded> Job for Evolution<P> {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
         let Some((budget, fallback)) = &self.choice.fallback else {
-            return self.run_by(&self.choice, monitor);
+            return self.run_by(&self.choice, monitor, keeper);
         };
         let (started, mut spent) = (Instant::now(), None);
-        let first = self.run_by(&self.choice, &mut |progress| {
-            spent = (progress.work.applications > *budget && progress.fraction < 1.0)
-                .then_some(progress.work);
-            if spent.is_some() { ControlFlow::Break(()) } else { monitor(progress) }
-        });
-        let (Some(work), elapsed) = (spent, started.elapsed()) else { return first };
-        let mut record = self.run_by(fallback, monitor)?;
+        if !keeper.recall("fallback", &mut |archive| spent.persist(archive))? {
+            let first = self.run_by(
+                &self.choice,
+                &mut |progress| {
+                    spent = (progress.work.applications > *budget && progress.fraction < 1.0)
+                        .then(|| (progress.work, started.elapsed()));
+                    if spent.is_some() { ControlFlow::Break(()) } else { monitor(progress) }
+                },
+                keeper,
+            );
+            if spent.is_none() {
+                return first;
+            }
+            keeper.note("fallback", &mut |archive| spent.persist(archive));
+        }
+        let (work, elapsed) = spent.unwrap_or_default();
+        let mut record = self.run_by(fallback, monitor, keeper)?;
         record.reason = record
             .reason
             .map(|reason| format!("{} turned out slow, and {reason}", self.choice.name()));
@@ -465,6 +491,14 @@ impl<P: Recorded> Job for Evolution<P> {
         monitor: Monitor<'_>,
     ) -> Result<Comparison> {
         self.race(tolerances, patience, monitor)
+    }
+
+    fn least_output(&self) -> Bytes {
+        self.problem.least_output()
+    }
+
+    fn is_distributed(&self) -> bool {
+        self.problem.is_distributed()
     }
 
     fn grid(&self) -> Option<&Grid> {

@@ -14,6 +14,7 @@ pub struct Failure(Box<Details>);
 #[derive(Clone, Debug, PartialEq)]
 struct Details {
     refusal: bool,
+    cancellation: bool,
     cause: String,
     cure: String,
     /// The bytes of the scenario that are at fault.
@@ -36,6 +37,11 @@ impl Failure {
         self.0.refusal
     }
 
+    /// Whether the run's monitor has ended it.
+    pub fn is_cancellation(&self) -> bool {
+        self.0.cancellation
+    }
+
     /// What went wrong.
     pub fn cause(&self) -> &str {
         &self.0.cause
@@ -54,6 +60,7 @@ impl Failure {
     pub(crate) fn refusal(cause: impl Into<String>, cure: impl Into<String>) -> Self {
         Self(Box::new(Details {
             refusal: true,
+            cancellation: false,
             cause: cause.into(),
             cure: cure.into(),
             span: None,
@@ -99,6 +106,7 @@ impl From<propagant::Error> for Failure {
     fn from(error: propagant::Error) -> Self {
         let mut failure = Self::refusal(error.cause(), error.cure());
         failure.0.refusal = error.is_refusal();
+        failure.0.cancellation = matches!(error, propagant::Error::Cancelled { .. });
         failure
     }
 }

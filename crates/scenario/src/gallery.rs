@@ -28,6 +28,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "transmon",
     "stirap",
     "floquet",
+    "chevron",
     "slab",
     "cavity",
     "band-gap",

@@ -27,6 +27,7 @@ mod evolution;
 mod failure;
 mod fokker_planck;
 pub mod gallery;
+mod identity;
 mod interpolate;
 mod kernel;
 mod matrix;
@@ -42,6 +43,7 @@ mod schrodinger;
 mod series;
 mod sets;
 mod study;
+mod sweep;
 mod wavepacket;
 
 pub use compare::{Comparison, Contender};

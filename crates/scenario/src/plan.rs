@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use propagant::Progress;
+use propagant::checkpoint::Keeper;
 use propagant::control::GradientCheck;
 use propagant::limits::Bytes;
 use propagant::record::Record;
@@ -56,15 +57,26 @@ fn no_study() -> Failure {
 pub(crate) trait Job {
     fn outline(&self) -> Result<Outline>;
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record>;
+    fn run(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record>;
 
     /// The same, for a kind that has iterations to `report`.
     fn optimise(
         &self,
         monitor: Monitor<'_>,
+        keeper: &Keeper,
         _report: &mut dyn FnMut(Interim<'_>),
     ) -> Result<Record> {
-        self.run(monitor)
+        self.run(monitor, keeper)
+    }
+
+    /// A lower bound of the size of its stored results.
+    fn least_output(&self) -> Bytes {
+        Bytes(0.0)
+    }
+
+    /// Whether it shares its work among the scenario's group.
+    fn is_distributed(&self) -> bool {
+        false
     }
 
     fn check_gradient(&self) -> Result<Vec<GradientCheck>> {
@@ -113,6 +125,7 @@ pub(crate) trait Job {
 /// A checked scenario, with its problem set up.
 pub struct Plan {
     pub(crate) kind: &'static str,
+    pub(crate) is_sweep: bool,
     pub(crate) title: String,
     pub(crate) description: String,
     /// The text to keep with the results.
@@ -138,22 +151,45 @@ impl Plan {
     ///
     /// An optimisation that is cancelled or fails on its way still gives a record, which is [unfinished](Record::unfinished).
     pub fn run_with(&self, monitor: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Record> {
-        self.optimise_with(monitor, |_| {})
+        self.run_keeping(&Keeper::default(), monitor, |_| {})
     }
 
-    /// The same, showing each iteration of an optimisation to `report`.
-    pub fn optimise_with(
+    /// The same, with checkpoints, and showing each iteration of an optimisation to `report`. A run that is cancelled saves a checkpoint first.
+    pub fn run_keeping(
         &self,
+        keeper: &Keeper,
         mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
         mut report: impl FnMut(Interim<'_>),
     ) -> Result<Record> {
         let mut signed = |Interim { row, record }: Interim<'_>| {
             report(Interim { row, record: &|| self.signed(record()) })
         };
+        let mut monitor = |progress| {
+            if !self.scenario.group().any(monitor(progress).is_break()) {
+                return ControlFlow::Continue(());
+            }
+            keeper.hurry();
+            ControlFlow::Break(())
+        };
         self.job
-            .optimise(&mut monitor, &mut signed)
+            .optimise(&mut monitor, keeper, &mut signed)
             .map(|record| self.signed(record))
             .map_err(|failure| self.scenario.quote(failure))
+    }
+
+    /// What a checkpoint must match: a line `key = value` for each value that can change a result.
+    pub fn identity(&self) -> Result<String> {
+        crate::identity::of(&self.scenario)
+    }
+
+    /// The results take at least this much room on a disk.
+    pub fn least_output(&self) -> Bytes {
+        self.job.least_output()
+    }
+
+    /// Whether it has a `[sweep]`.
+    pub fn is_sweep(&self) -> bool {
+        self.is_sweep
     }
 
     /// Its kind, as the scenario names it.

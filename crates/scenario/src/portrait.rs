@@ -119,17 +119,21 @@ pub fn pixels(
         })
     };
     let columns: Vec<_> = cells(axes.get(1)).collect();
-    let mut means = Vec::new();
+    let (mut means, first) = (Vec::new(), grid.rows().start * grid.stride(0));
+    let value = |point: usize| {
+        point.checked_sub(first).filter(|&own| own < grid.points()).map_or(0.0, &value)
+    };
     for rows in cells(axes.first()) {
         means.extend(columns.iter().map(|columns| {
             let sum: f64 = rows
                 .clone()
                 .map(|row| columns.clone().map(|column| value(origin + row + column)).sum::<f64>())
                 .sum();
-            (sum / (rows.len() * columns.len()) as f64) as f32
+            sum / (rows.len() * columns.len()) as f64
         }));
     }
-    means
+    grid.group().sum(&mut means);
+    means.into_iter().map(|mean| mean as f32).collect()
 }
 
 /// A warning for each axis that is `watched` and at whose ends `values` exceed this `share` of their peak.
@@ -150,3 +154,5 @@ pub fn edge_warnings(
     };
     grid.axes().iter().enumerate().filter_map(warning).collect()
 }
+
+propagant::persistent!(Portrait<'_>: left, times, frames);

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use propagant::limits::Bytes;
-use propagant::{Complex64, Error, Signal};
+use propagant::{Complex64, Error, Group, Signal};
 use toml_edit::visit_mut::VisitMut;
 use toml_edit::{Document, DocumentMut, Item, Key, KeyMut, TomlError, Value};
 
@@ -13,7 +13,7 @@ use crate::read::samples::Coefficient;
 use crate::read::{Entry, Section, text};
 use crate::{
     control, fokker_planck, interpolate, matrix, maxwell, particles, path_integral, schrodinger,
-    wavepacket,
+    sweep, wavepacket,
 };
 
 /// The version of the scenario format. A file without a `format` key is of format 1.
@@ -21,7 +21,7 @@ pub const FORMAT: i64 = 1;
 /// The size in bytes above which a scenario is refused.
 const MOST_BYTES: u64 = 16_000_000;
 /// The keys at the top of every kind of scenario.
-const COMMON_KEYS: [&str; 5] = ["format", "kind", "title", "description", "parameters"];
+const COMMON_KEYS: [&str; 6] = ["format", "kind", "title", "description", "parameters", "sweep"];
 
 /// A kind's name, its tables, and its reader.
 type Kind =
@@ -53,6 +53,7 @@ pub struct Scenario {
     /// The first line that was not UTF-8.
     guessed: Option<usize>,
     functions: Vec<(String, Coefficient)>,
+    group: Group,
 }
 
 impl Scenario {
@@ -75,6 +76,7 @@ impl Scenario {
             max_memory: None,
             guessed: None,
             functions: Vec::new(),
+            group: Group::default(),
         }
     }
 
@@ -124,6 +126,17 @@ impl Scenario {
     #[must_use]
     pub fn max_memory(self, limit: Bytes) -> Self {
         Self { max_memory: Some(limit), ..self }
+    }
+
+    /// Shares its run among the processes of `group`, each of which must plan it, run it and store its record.
+    #[must_use]
+    pub fn among(self, group: &Group) -> Self {
+        Self { group: group.clone(), ..self }
+    }
+
+    /// Those processes.
+    pub fn group(&self) -> &Group {
+        &self.group
     }
 
     /// Applies `KEY=VALUE`, as in `time.steps=200`. A value that is not TOML is taken as text, and
@@ -269,15 +282,29 @@ impl Scenario {
         let &(name, tables, read) = kind.choose("kind", KINDS.iter().map(|kind| (kind.0, kind)))?;
         let top = root.table(&[&COMMON_KEYS[..], tables].concat())?;
         let words = |key| top.get(key).map(|entry| entry.text().map(String::from)).transpose();
+        let is_sweep = top.get("sweep").is_some();
+        let job = if is_sweep { sweep::read(&top, self) } else { read(&top, self) }?;
+        if self.group.is_shared() && !job.is_distributed() {
+            return Err(not_distributed(&format!("the kind `{name}`")).at(kind.span()));
+        }
         Ok(Plan {
+            is_sweep,
             kind: name,
             title: words("title")?.unwrap_or_else(|| self.name.clone()),
             description: words("description")?.unwrap_or_default(),
             stored: self.stored(format.is_some())?,
-            job: read(&top, self)?,
+            job,
             scenario: self.clone(),
         })
     }
+}
+
+/// The refusal of `what` a group of processes cannot share.
+pub(crate) fn not_distributed(what: &str) -> Failure {
+    Failure::refusal(
+        format!("{what} is not distributed over MPI ranks"),
+        "run it as one process, on threads; or give it a [sweep], whose points the ranks share",
+    )
 }
 
 fn mentions(text: &str, name: &str) -> bool {

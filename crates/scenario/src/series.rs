@@ -142,3 +142,5 @@ fn spread(value: &Value, name: Name<'_>, visit: &mut dyn FnMut(Name<'_>, f64)) {
         _ => {}
     }
 }
+
+propagant::persistent!(Series: times, columns, last);

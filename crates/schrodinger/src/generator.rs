@@ -234,10 +234,11 @@ impl Operator<Complex64> for Schrodinger {
         let (levels, couplings) = self.frozen.split_at(self.space.dimension());
         let points = self.hamiltonian.grid.points();
         let range = |values: &[Complex64], part: fn(&Complex64) -> f64| {
-            values
+            let (low, high) = values
                 .iter()
                 .map(part)
-                .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)))
+                .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+            (self.space.group().smallest(low), self.space.group().largest(high))
         };
         let levels: Option<Vec<_>> = levels
             .chunks(points)

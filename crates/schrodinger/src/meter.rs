@@ -102,7 +102,7 @@ impl Meter {
             norm2: populations.iter().sum(),
             populations,
             kinetic,
-            energy: kinetic + local.iter().sum::<f64>() + mean,
+            energy: kinetic + grid.group().total(local.iter().sum::<f64>()) + mean,
             positions: self.positions(state),
             modes,
         })
@@ -123,6 +123,7 @@ impl Meter {
             }
             (0..last).for_each(|axis| sums[axis][grid.index_along(axis, start)] += total);
         }
+        sums.iter_mut().for_each(|sums| grid.group().sum(sums));
         sums
     }
 }

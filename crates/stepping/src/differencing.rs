@@ -1,5 +1,6 @@
 //! Symmetric explicit multistep rules: `uⁿ⁺ᵏ = uⁿ⁻ᵏ + 2kh Σ weight·slope`.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{
     Context, Error, Generator, Method, Need, Operator, Result, Rule, Scalar, Span, Structure,
@@ -134,5 +135,9 @@ impl<S: Scalar> Rule<S> for Differencing<S> {
             .map(|[first, last]| ("two_level_drift", (last - first).into()))
             .into_iter()
             .collect()
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.states, self.slopes, self.starter, self.overlaps);
     }
 }

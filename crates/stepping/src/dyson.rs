@@ -1,5 +1,6 @@
 //! Dyson's series in the part of the generator that depends on time.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{
     Character, Context, Counted, Driver, Error, Generator, Integrator, Method, Need, Operator,
@@ -89,6 +90,13 @@ impl<S: Scalar> Rule<S> for Dyson<S> {
 
     fn findings(&self) -> Vec<(&'static str, Value)> {
         vec![("term_sizes", self.sizes.iter().copied().collect())]
+    }
+
+    fn persist(&mut self, context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.sizes);
+        archive.option(&mut self.terms, || {
+            Vector::zeros(&context.generator.space().repeated(self.order + 2))
+        });
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::{Context, Error, Operator, Result, Rule, Scalar, Vector};
 
 use crate::RungeKutta;
@@ -102,5 +103,17 @@ impl<S: Scalar> Starter<S> {
             .try_for_each(|k| self.rule.step(context, t + f64::from(k) * part, part, u))?;
         context.work.steps = steps;
         Ok(())
+    }
+}
+
+impl<S: Scalar> Persist for History<S> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.filled, *self.vectors.make_contiguous());
+    }
+}
+
+impl<S> Persist for Starter<S> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.step);
     }
 }

@@ -1,6 +1,7 @@
 //! Implicit rules. Each step solves one system, by GMRES if the equation is linear and by Newton's method around it if not.
 
 use propagant_core::Invariant::{Energy, InnerProduct, Norm, Reversibility};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Complex64, Context, Counted, Error, Generator, Integrator, Method, Need, Operator, Result,
     Rule, Scalar, Span, Vector, kernels,
@@ -270,5 +271,9 @@ impl<S: Scalar> Rule<S> for AdamsMoulton<S> {
     fn restart(&mut self) {
         self.slopes.clear();
         self.starter.restart();
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.slopes, self.starter);
     }
 }

@@ -1,6 +1,7 @@
 //! The limits of a very slow and of a very fast change.
 
 use propagant_core::Invariant::Norm;
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Complex64, Context, Error, Generator, Integrator, Method, Need, Operator, Result, Rule, Scalar,
     Structure, kernels,
@@ -194,6 +195,10 @@ impl Rule<Complex64> for Adiabatic {
 
     fn restart(&mut self) {
         self.parts.clear();
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, Complex64>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.vectors, self.parts);
     }
 }
 

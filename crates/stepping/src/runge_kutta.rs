@@ -1,6 +1,7 @@
 //! Explicit Runge-Kutta steps, with a fixed or an adaptive size.
 
 use bytemuck::{cast_slice, cast_slice_mut};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Bounds, Context, Error, Generator, Method, Operator, Result, Rule, Scalar, Span, State, Vector,
     kernels,
@@ -221,5 +222,9 @@ impl<S: Scalar> Rule<S> for RungeKutta<S> {
 
     fn is_adaptive(&self) -> bool {
         self.tableau.errors.is_some()
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.tightness);
     }
 }

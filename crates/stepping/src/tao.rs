@@ -1,6 +1,7 @@
 //! An explicit symplectic rule in a doubled phase space (Tao 2016).
 
 use propagant_core::Need::{Hermitian, Homogeneous, Linear};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Complex64, Context, Error, Generator, Integrator, Method, Operator, Result, Rule, Settings,
     Structure, Vector, kernels,
@@ -119,5 +120,9 @@ impl Rule<Complex64> for Tao {
 
     fn may_raise_norm(&self) -> bool {
         true
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, Complex64>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.vectors[..2]);
     }
 }

@@ -1,6 +1,7 @@
 //! Reversible explicit rules that carry a second vector beside the state (Mutze 2007).
 
 use propagant_core::Invariant::Reversibility;
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{
     Complex64, Context, Counted, Generator, Integrator, Method, Need, Operator, Result, Rule,
@@ -245,5 +246,10 @@ impl<S: Scalar> Rule<S> for Leapfrog<S> {
             })
             .into_iter()
             .collect()
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.last);
+        self.vectors.iter_mut().for_each(|vectors| propagant_core::persist!(archive; vectors[..2]));
     }
 }

@@ -1,5 +1,6 @@
 //! The equation of the coefficients in a basis that stays where it is (Faou and Gradinaru 2008).
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Bounds, Character, Complex64, Error, Generator, Growth, Operator, Result, Space, Span, Split,
     Stage, Stepper, Structure, Vector, Work, kernels,
@@ -198,6 +199,10 @@ impl Split for Halves {
         let mut work = Work::default();
         work.applications = self.equation.rest.applications;
         work
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.exponentials);
     }
 }
 

@@ -1,6 +1,7 @@
 //! The flows of a basis that follows the classical motion (Faou and Gradinaru 2008; Gradinaru and Hagedorn 2014).
 
 use propagant_composition::{Composer, Scheme};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Complex64, Error, Result, Span, Split, Stage, Stepper, Work};
 use propagant_polynomial::Exponential;
 
@@ -112,5 +113,12 @@ impl Split for Flows {
         let mut work = Work::default();
         work.applications = self.remainder.as_ref().map_or(0, |own| own.multiplier.applications);
         work
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        self.remainder
+            .iter_mut()
+            .for_each(|own| propagant_core::persist!(archive; own.exponential));
+        self.quadratic.iter_mut().for_each(|own| own.0.persist(archive));
     }
 }

@@ -1,5 +1,6 @@
 //! A wave function as coefficients in a frame.
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::{Complex64, Error, Result, State, Vector, kernels};
 use propagant_linalg::nalgebra::{DMatrix, DVector};
 
@@ -262,5 +263,13 @@ impl State for Packet {
             rest[wide.position(index).expect("the wider set holds it")] -= own;
         }
         (kernels::norm2(&rest) + beyond.unwrap_or(0.0)).sqrt().min(self.norm() + other.norm())
+    }
+}
+
+impl Persist for Packet {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        let Frame { q, p, big_q, big_p, action, angle, .. } = &mut self.frame;
+        propagant_core::persist!(archive; *q.as_mut_slice(), *p.as_mut_slice(), *big_q.as_mut_slice(), *big_p.as_mut_slice());
+        propagant_core::persist!(archive; *action, *angle, self.coefficients);
     }
 }

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use propagant::conformance::{ORDER_SLACK, Report};
 use propagant::grid::Nodes;
 use propagant::kernel::fokker_planck::{Equation, Gradient, Scheme};
-use propagant::kernel::{Function, Kernel, Purpose, SingleStep, System};
+use propagant::kernel::{Draws, Function, Kernel, Purpose, SingleStep, System};
 use propagant::prelude::*;
 use propagant::{Progress, kernels};
 use propagant_benches::Result;
@@ -125,7 +125,7 @@ pub fn purpose(purpose: Purpose) -> Result<Report> {
             _ => {
                 let (ends, span) = ([&[0.0][..], &[1.0]], Span::new(0.0, 1.0)?);
                 let (sample, sum) = (
-                    kernel.sample(&system, ends, span, 3, (20_000, 7), &mut go_on)?,
+                    kernel.sample(&system, ends, span, 3, Draws::new(20_000, 7), &mut go_on)?,
                     kernel.sliced_amplitude(
                         &system,
                         &line(-6.0, 6.0, 60.0)?,

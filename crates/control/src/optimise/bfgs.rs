@@ -1,6 +1,7 @@
 //! BFGS whose first inverse Hessian is that of the field's penalty (Schaefer 2019, chapter 4). Every direction then keeps the band and the ends.
 
 use propagant_core::kernels::{axpy, dot};
+use propagant_core::persist;
 
 use super::line_search::{self, Trial};
 use super::{Ending, Search, Stop};
@@ -37,7 +38,9 @@ impl Hessian {
 
 pub(super) fn run(search: &mut Search<'_>, mut gradient: Vec<f64>) -> Ending {
     let (mut hessian, mut age) = (Hessian::default(), 0);
+    search.resume(&mut |archive| persist!(archive; gradient, hessian.0, age))?;
     loop {
+        search.pause(&mut |archive| persist!(archive; gradient, hessian.0, age))?;
         let direction = hessian.direction(search.problem, &gradient);
         let (start, longest) = (
             Trial {

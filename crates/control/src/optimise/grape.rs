@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use propagant_core::persist;
 use rcompat_lbfgsb::{
     ArithmeticProfile, Bounds, OptimControl, OptimEvent, TerminationReason,
     optim_lbfgsb_with_gradient_observed,
@@ -24,6 +25,10 @@ struct Oracle<'a, 'b> {
     /// The last point that was asked for, with its parameters, its cost and its gradient.
     last: (Vec<f64>, Vec<f64>, Evaluation, Vec<f64>),
     stop: Option<Stop>,
+    /// The cost and the gradient of each point, and how many of them the minimiser has had. Its own state is out of reach, so a resumed search replays them.
+    journal: Vec<(f64, Vec<f64>)>,
+    served: usize,
+    is_replaying: bool,
 }
 
 pub(super) fn run(search: &mut Search<'_>, gradient: Vec<f64>) -> Ending {
@@ -51,7 +56,19 @@ pub(super) fn run(search: &mut Search<'_>, gradient: Vec<f64>) -> Ending {
     };
     let last =
         (start.clone(), search.best.parameters.clone(), search.best.evaluation.clone(), gradient);
-    let oracle = RefCell::new(Oracle { search, free, lower, upper, last, stop: None });
+    let mut journal = Vec::new();
+    let is_replaying = search.resume(&mut |archive| persist!(archive; journal))?;
+    let oracle = RefCell::new(Oracle {
+        search,
+        free,
+        lower,
+        upper,
+        last,
+        stop: None,
+        journal,
+        served: 0,
+        is_replaying,
+    });
     let value = |point: &[f64]| {
         oracle.borrow_mut().visit(point).map_or(f64::NAN, |oracle| oracle.last.2.cost)
     };
@@ -78,6 +95,17 @@ pub(super) fn run(search: &mut Search<'_>, gradient: Vec<f64>) -> Ending {
 impl Oracle<'_, '_> {
     fn visit(&mut self, point: &[f64]) -> Option<&Self> {
         if self.stop.is_none() && point != self.last.0 {
+            self.served += 1;
+            if let Some((cost, gradient)) = self.journal.get(self.served - 1) {
+                (self.last.0, self.last.2.cost, self.last.3) =
+                    (point.to_vec(), *cost, gradient.clone());
+                return Some(self);
+            }
+            (self.is_replaying, self.stop) =
+                (false, self.search.pause(&mut |archive| persist!(archive; self.journal)).err());
+            if self.stop.is_some() {
+                return None;
+            }
             let mut parameters = self.search.best.parameters.clone();
             for (&(k, scale), unknown) in self.free.iter().zip(point) {
                 parameters[k] = self.bound_at(k, unknown * scale).unwrap_or(unknown * scale);
@@ -89,6 +117,9 @@ impl Oracle<'_, '_> {
                 .and_then(|evaluation| Ok((evaluation, sweeps.backward()?)))
             {
                 Ok((evaluation, gradient)) => {
+                    self.journal.extend(
+                        self.search.keeper.is_active().then(|| (evaluation.cost, gradient.clone())),
+                    );
                     self.last = (point.to_vec(), parameters, evaluation, gradient)
                 }
                 Err(error) => self.stop = Some(error.into()),
@@ -106,7 +137,7 @@ impl Oracle<'_, '_> {
 
     fn observe(&mut self, event: OptimEvent) {
         let stop = match event {
-            _ if self.stop.is_some() => return,
+            _ if self.stop.is_some() || self.is_replaying => return,
             OptimEvent::Accepted { .. } if self.last.2.cost <= self.search.best.evaluation.cost => {
                 match self.search.accept(self.last.1.clone(), self.last.2.clone()) {
                     Ok(change) if change.cost >= self.search.optimiser.tolerance => return,

@@ -23,7 +23,14 @@ struct Runner<'a, 'b> {
 }
 
 pub(super) fn run(search: &mut Search<'_>) -> Ending {
+    // An iteration starts from what the last sweep has left in the trajectories.
+    if search.resume(&mut |_| {})? {
+        let counts = (search.sweeps.evaluations, search.sweeps.count);
+        search.sweeps.forward(&search.best.parameters)?;
+        (search.sweeps.evaluations, search.sweeps.count) = counts;
+    }
     loop {
+        search.pause(&mut |_| {})?;
         let (parameters, evaluation) = iterate(search)?;
         match evaluation.cost - search.best.evaluation.cost {
             rise if rise > NOISE => return Err(Stop::Rise(evaluation.cost)),

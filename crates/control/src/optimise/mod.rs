@@ -10,7 +10,8 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use propagant_core::{Error, Method, Outcome, Result, kernels};
+use propagant_core::checkpoint::{Archive, Contents, Keeper};
+use propagant_core::{Error, Method, Outcome, Result, kernels, persist, persistent};
 
 use crate::sweeps::Sweeps;
 use crate::{Evaluation, Problem};
@@ -77,16 +78,20 @@ impl fmt::Display for Stop {
             Self::Capped => {
                 write!(f, "max_field leaves no step that gains; raise it, or raise the penalties")
             }
+            Self::Diverged(error @ Error::Failed { .. }) => write!(f, "{error}"),
             Self::Diverged(error) => write!(f, "a sweep has failed: {error}"),
             Self::Interrupted => {
-                write!(f, "the optimisation was interrupted; continue from this field")
+                write!(
+                    f,
+                    "the optimisation was interrupted; resume it, or start another from this field"
+                )
             }
         }
     }
 }
 
 /// A row of the table of iterations.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Default)]
 #[non_exhaustive]
 pub struct Iteration {
     /// The guess has the number 0.
@@ -102,6 +107,8 @@ pub struct Iteration {
     /// The time so far.
     pub elapsed: Duration,
 }
+
+persistent!(Iteration: number, cost, terms, change, evaluations, elapsed);
 
 /// The best that an optimisation has found.
 #[derive(Clone, Debug)]
@@ -241,13 +248,15 @@ impl Optimiser {
 
     /// Optimises from the guesses. Once those have been evaluated nothing is an error: the best field comes back with its [`Stop`].
     pub fn run(&self, problem: &Problem) -> Result<Optimum> {
-        self.run_with(problem, |_, _| ControlFlow::Continue(()))
+        self.run_with(problem, &Keeper::default(), |_, _| ControlFlow::Continue(()))
     }
 
     /// The same, showing `callback` each iteration with its parameters. It stops the run by breaking.
+    /// Between iterations it offers `keeper` a checkpoint, and it goes on from the one that `keeper` holds.
     pub fn run_with(
         &self,
         problem: &Problem,
+        keeper: &Keeper,
         mut callback: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
     ) -> Result<Optimum> {
         self.admit(problem)?;
@@ -263,8 +272,16 @@ impl Optimiser {
             capped: 0,
             outcome: Outcome::default(),
         };
-        let mut search =
-            Search { optimiser: self, problem, sweeps, best, callback: &mut callback, started };
+        let mut search = Search {
+            optimiser: self,
+            problem,
+            sweeps,
+            best,
+            callback: &mut callback,
+            started,
+            keeper,
+            is_interrupted: false,
+        };
         let stop = match search.accept(parameters, first) {
             Err(stop) => stop,
             Ok(_) => {
@@ -307,6 +324,8 @@ struct Search<'a> {
     best: Optimum,
     callback: &'a mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
     started: Instant,
+    keeper: &'a Keeper,
+    is_interrupted: bool,
 }
 
 /// The relative changes of an iteration.
@@ -336,19 +355,38 @@ impl Search<'_> {
         };
         // The caller's time is not the search's.
         let paused = Instant::now();
-        let answer = (self.callback)(&row, &parameters);
+        self.is_interrupted |=
+            !self.keeper.is_resuming() && (self.callback)(&row, &parameters).is_break();
         self.started += paused.elapsed();
         self.best.history.push(row);
         (self.best.parameters, self.best.evaluation) = (parameters, evaluation);
-        match answer {
+        match number {
             _ if cost <= self.optimiser.goal => Err(Stop::Goal),
             _ if number >= self.optimiser.iterations => Err(Stop::Iterations),
-            ControlFlow::Break(()) => Err(Stop::Interrupted),
-            ControlFlow::Continue(()) => Ok(Change {
+            _ => Ok(Change {
                 cost: relative(before - cost, before.abs().max(cost.abs())),
                 parameters: change,
             }),
         }
+    }
+
+    /// Goes on from the keeper's checkpoint if it holds one, with the optimiser's `own` state, and tells whether it has.
+    fn resume(&mut self, own: Contents<'_>) -> Result<bool> {
+        self.keeper.restore(&mut |archive| self.persist(own, archive))
+    }
+
+    /// Offers a checkpoint with that state, and ends the search if the caller has asked for it.
+    fn pause(&mut self, own: Contents<'_>) -> Result<(), Stop> {
+        self.keeper.offer(&mut |archive| self.persist(own, archive))?;
+        if self.is_interrupted { Err(Stop::Interrupted) } else { Ok(()) }
+    }
+
+    fn persist(&mut self, own: Contents<'_>, archive: &mut Archive<'_>) {
+        let (Optimum { parameters, evaluation, history, capped, .. }, mut elapsed) =
+            (&mut self.best, self.started.elapsed());
+        persist!(archive; *parameters, *evaluation, *history, *capped, elapsed, self.sweeps);
+        own(archive);
+        self.started = Instant::now().checked_sub(elapsed).unwrap_or(self.started);
     }
 
     /// Refuses a guess from which no gradient leads away, unless it is a minimum of an infidelity.

@@ -1,12 +1,16 @@
 //! The old field mixed with that of the Euler-Lagrange equation (Schaefer 2019, chapter 2).
 
+use propagant_core::persist;
+
 use super::{Ending, Search, Stop};
 
 /// So many halvings in a row mean that no share will do.
 const MOST_HALVINGS: u32 = 60;
 
 pub(super) fn run(search: &mut Search<'_>, mut gradient: Vec<f64>, mut share: f64) -> Ending {
+    search.resume(&mut |archive| persist!(archive; gradient, share))?;
     loop {
+        search.pause(&mut |archive| persist!(archive; gradient, share))?;
         let direction = search.problem.descent(&gradient);
         let (longest, mut halvings) = (search.longest_step(&direction), 0);
         let is_capped = share > longest;

@@ -17,11 +17,12 @@ mod radix;
 pub mod reference;
 mod runs;
 mod team;
+mod transpose;
 mod window;
 
 use std::sync::OnceLock;
 
-use propagant_core::{Complex64, simd};
+use propagant_core::{Complex64, kernels, simd};
 use pulp::Arch;
 
 use self::ahead::Ahead;
@@ -30,6 +31,7 @@ use self::line::Line;
 pub use self::multiplier::Multiplier;
 pub use self::team::Planes;
 use self::team::Team;
+use self::transpose::Transpose;
 pub use self::window::Window;
 
 use crate::Grid;
@@ -111,11 +113,14 @@ impl Action<'_> {
 /// Plans and scratch space for sweeps over states on one grid. Sweeps allocate nothing.
 ///
 /// It uses the threads of the current rayon pool, and its results do not depend on their number.
+/// Along the first axis of a [divided](Grid::among) grid, an action must be the same for every line and every component.
 pub struct Sweeper {
     grid: Grid,
     components: usize,
     lines: Vec<Line>,
     team: Team,
+    /// For the first axis of a divided grid.
+    transpose: Option<Box<Transpose>>,
 }
 
 impl Sweeper {
@@ -126,8 +131,12 @@ impl Sweeper {
 
     /// The same with the transforms in a given instruction set.
     pub fn with_arch(grid: &Grid, components: usize, spare: usize, arch: Arch) -> Self {
+        let transpose = grid.group().is_shared().then(|| Box::new(Transpose::new(grid, arch)));
+        let swept = |axis: usize| {
+            transpose.as_ref().filter(|_| axis == 0).map_or(grid, |own| &own.sweeper.grid)
+        };
         let lines: Vec<_> =
-            (0..grid.axes().len()).map(|axis| Line::new(grid, axis, arch)).collect();
+            (0..grid.axes().len()).map(|axis| Line::new(swept(axis), axis, arch)).collect();
         let spare = spare.max(crate::Rotations::PLANES);
         let parallel =
             lines.len() > 1 && !grid.is_refined() && grid.points() * components >= PARALLEL_FROM;
@@ -139,12 +148,13 @@ impl Sweeper {
             most(Line::block_size),
             most(Line::scratch_size),
         );
-        Self { grid: grid.clone(), components, lines, team }
+        Self { grid: grid.clone(), components, lines, team, transpose }
     }
 
     /// Gives each [`Block`] at least this many scratch numbers.
     pub fn reserve(&mut self, numbers: usize) {
         self.team.reserve(numbers);
+        self.transpose.iter_mut().for_each(|own| own.sweeper.reserve(numbers));
     }
 
     /// A multiplier for `axis`, which is 1 until it is set.
@@ -197,6 +207,14 @@ impl Sweeper {
             self.components * self.grid.points(),
             "the state does not fit the plan"
         );
+        if let Some(transpose) = self.transpose.as_mut().filter(|_| axis == 0) {
+            for chunk in transpose.chunks(state.len()) {
+                let (sweeper, lines) = transpose.gather(chunk, state);
+                sweeper.sweep(0, actions, lines);
+                transpose.scatter(chunk, state, <[_]>::copy_from_slice);
+            }
+            return;
+        }
         let (line, planes) = (&self.lines[axis], 2 * self.components);
         home::share(&mut self.team, line.windows(), state, |mut home, worker| {
             let window = home.window();
@@ -233,6 +251,14 @@ impl Sweeper {
             [self.components * self.grid.points(); 2],
             "a state does not fit the plan"
         );
+        if let Some(transpose) = self.transpose.as_mut().filter(|_| axis == 0) {
+            for chunk in transpose.chunks(x.len()) {
+                let (sweeper, lines) = transpose.gather(chunk, x);
+                sweeper.sweep(0, [Some(action)], lines);
+                transpose.scatter(chunk, y, |sum, term| kernels::axpy(Complex64::ONE, term, sum));
+            }
+            return;
+        }
         let (line, planes) = (&self.lines[axis], 2 * self.components);
         home::share(&mut self.team, line.windows(), y, |mut home, worker| {
             let window = &home.window();
@@ -256,6 +282,21 @@ impl Sweeper {
             self.components * self.grid.points(),
             "the state does not fit the plan"
         );
+        let mut spectrum = vec![0.0; self.grid.axes()[axis].points()];
+        let weight = self.grid.cell() / spectrum.len() as f64;
+        match self.transpose.as_mut().filter(|_| axis == 0) {
+            Some(transpose) => transpose.chunks(state.len()).for_each(|chunk| {
+                let (sweeper, lines) = transpose.gather(chunk, state);
+                sweeper.add_power(0, lines, &mut spectrum);
+            }),
+            None => self.add_power(axis, state, &mut spectrum),
+        }
+        self.grid.group().sum(&mut spectrum);
+        kernels::scale(weight, &mut spectrum);
+        spectrum
+    }
+
+    fn add_power(&mut self, axis: usize, state: &[Complex64], spectrum: &mut [f64]) {
         let (line, planes) = (&self.lines[axis], 2 * self.components);
         let windows = line.windows();
         // Summing block by block keeps the result free of the threads' timing.
@@ -266,12 +307,9 @@ impl Sweeper {
             window.read(&state, &mut block);
             parts[index].get_or_init(|| line.power(&mut block, scratch));
         });
-        let points = self.grid.axes()[axis].points();
-        let mut spectrum = vec![0.0; points];
         for (place, mode) in line.modes().enumerate() {
             let sum: f64 = parts.iter().filter_map(OnceLock::get).map(|part| part[place]).sum();
-            spectrum[mode] = sum * self.grid.cell() / points as f64;
+            spectrum[mode] += sum;
         }
-        spectrum
     }
 }

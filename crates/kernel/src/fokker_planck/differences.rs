@@ -1,5 +1,6 @@
 //! Currents through the faces of the cells, of second order, and the implicit midpoint rule on them.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Error, Operator, Result, Schedule, Stepper, Work, kernels};
 use propagant_linalg::Resolvent;
 
@@ -137,6 +138,8 @@ pub struct CrankNicolson<'a> {
     differences: Differences<'a>,
     /// The step, and the factors of its matrix at some earlier time.
     factors: Option<(f64, Box<dyn Operator<f64>>)>,
+    /// The entries of that matrix, if they change.
+    factored: Vec<(usize, usize, f64)>,
     middle: Vec<f64>,
     residual: Vec<f64>,
     correction: Vec<f64>,
@@ -150,6 +153,7 @@ impl<'a> CrankNicolson<'a> {
         Ok(Self {
             differences: Differences::new(equation, t, density)?,
             factors: None,
+            factored: Vec::new(),
             middle: room(),
             residual: room(),
             correction: room(),
@@ -177,6 +181,9 @@ impl<'a> CrankNicolson<'a> {
                 .iter()
                 .for_each(|&(row, column, rate)| self.residual[row] += rate * self.middle[column]);
             let kept = self.factors.take().filter(|factors| factors.0 == h);
+            if kept.is_none() && !equation.is_static() {
+                self.factored.clone_from(&self.differences.entries);
+            }
             let (is_exact, mut inverse) = (
                 equation.is_static() || kept.is_none() && !equation.is_nonlinear(),
                 kept.map_or_else(|| self.differences.inverse(2.0 / h), |factors| Ok(factors.1))?,
@@ -243,5 +250,20 @@ impl Stepper for CrankNicolson<'_> {
     fn begin(&mut self, _: &Schedule) -> Result<()> {
         self.taken = 0;
         Ok(())
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        let mut step =
+            self.factors.as_ref().map(|factors| factors.0).filter(|_| !self.factored.is_empty());
+        propagant_core::persist!(archive; self.taken, step, self.factored);
+        if let Some(step) = step.filter(|_| archive.is_reading()) {
+            self.differences.entries.clone_from(&self.factored);
+            self.factors = self
+                .differences
+                .inverse(2.0 / step)
+                .map(|inverse| (step, inverse))
+                .map_err(|error| archive.fail(error))
+                .ok();
+        }
     }
 }

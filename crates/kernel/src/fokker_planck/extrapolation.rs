@@ -1,5 +1,6 @@
 //! Richardson's extrapolation of whole runs of a first-order scheme.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{Result, Schedule, Stepper, Work, kernels};
 
@@ -81,5 +82,13 @@ impl Stepper for Extrapolation<'_> {
 
     fn findings(&self) -> Vec<(&'static str, Value)> {
         self.runs[self.runs.len() - 1].0.findings()
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.sum);
+        for (stepper, density) in &mut self.runs {
+            stepper.persist(archive);
+            propagant_core::persist!(archive; *density);
+        }
     }
 }

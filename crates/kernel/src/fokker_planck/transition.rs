@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::limits::Bytes;
 use propagant_core::record::Value;
 use propagant_core::{Error, Result, Schedule, Span, Stepper, Work, kernels};
@@ -408,5 +409,10 @@ impl Stepper for Transition<'_> {
             .into_iter()
             .chain(self.hold.iter().map(|hold| ("drift_factor", hold.extreme.into())))
             .collect()
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.defect);
+        self.hold.iter_mut().for_each(|hold| propagant_core::persist!(archive; hold.target, hold.factor, hold.slope, hold.extreme));
     }
 }

@@ -2,6 +2,8 @@
 
 use propagant_core::{Complex64, Error, Result};
 
+use super::slab::Slab;
+
 /// Positions closer than this many cells are one position.
 const SNAP: f64 = 1e-7;
 /// The default layer reflects this share of the amplitude in the continuum, in vacuum.
@@ -75,6 +77,8 @@ pub struct Line {
     /// The indices that are stored. Only a magnetic wall at the high end adds one to the cells.
     pub count: usize,
     pub phase: Complex64,
+    /// If it is a window, whose walls, cells and indices are then its own.
+    pub slab: Option<Box<Slab>>,
 }
 
 /// A place on a line, as a combination of nodes, with the length that it stands for.
@@ -153,7 +157,13 @@ impl Line {
             cells,
             count: cells + usize::from(walls[1] == Wall::Pmc),
             phase,
+            slab: None,
         })
+    }
+
+    /// Itself, or the line on which it is a window.
+    pub fn whole(&self) -> &Self {
+        self.slab.as_ref().map_or(self, |slab| &slab.whole)
     }
 
     pub fn is_periodic(&self) -> bool {
@@ -161,6 +171,7 @@ impl Line {
     }
 
     pub fn position(&self, half: bool, index: usize) -> f64 {
+        let index = self.slab.as_ref().map_or(index, |slab| slab.outer(index));
         self.ends[0] + (index as f64 + if half { 0.5 } else { 0.0 }) * self.spacing
     }
 
@@ -184,16 +195,17 @@ impl Line {
 
     /// The ends of what lies between the layers.
     pub fn clear(&self) -> [f64; 2] {
-        [self.ends[0] + self.walls[0].layer().0, self.ends[1] - self.walls[1].layer().0]
+        let [low, high] = self.whole().walls;
+        [self.ends[0] + low.layer().0, self.ends[1] - high.layer().0]
     }
 
     /// The layers' rate of absorption at a node.
     pub fn sigma(&self, half: bool, index: usize) -> f64 {
         let (x, [low, high]) = (self.position(half, index), self.clear());
         let (depth, (width, sigma)) = if x < low {
-            (low - x, self.walls[0].layer())
+            (low - x, self.whole().walls[0].layer())
         } else {
-            (x - high, self.walls[1].layer())
+            (x - high, self.whole().walls[1].layer())
         };
         if depth > SNAP * self.spacing && sigma > 0.0 {
             sigma * (depth / width).powi(2)
@@ -204,6 +216,9 @@ impl Line {
 
     /// The indices between the layers.
     pub fn gap(&self) -> std::ops::Range<usize> {
+        if let Some(slab) = &self.slab {
+            return slab.inner(slab.whole.gap(), self.count);
+        }
         let depth = |wall: Wall| {
             if wall.layer().1 > 0.0 {
                 (wall.layer().0 / self.spacing - SNAP).ceil() as usize

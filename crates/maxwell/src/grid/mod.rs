@@ -3,11 +3,12 @@
 pub(crate) mod layout;
 pub(crate) mod line;
 mod region;
+pub(crate) mod slab;
 
 use std::ops::Range;
 
 use propagant_core::limits::Bytes;
-use propagant_core::{Complex64, Error, Result};
+use propagant_core::{Complex64, Error, Group, Result};
 
 use self::layout::Layout;
 pub(crate) use self::layout::Node;
@@ -39,6 +40,7 @@ pub struct Grid {
     components: &'static [Component],
     /// Whether the layers have the auxiliary form.
     pub(crate) auxiliary: bool,
+    group: Group,
 }
 
 impl Grid {
@@ -72,6 +74,7 @@ impl Grid {
             lines,
             components,
             auxiliary: false,
+            group: Group::default(),
         })
     }
 
@@ -121,7 +124,7 @@ impl Grid {
 
     /// The cells along each axis.
     pub fn shape(&self) -> Vec<usize> {
-        self.lines.iter().map(|line| line.cells).collect()
+        self.lines.iter().map(|line| line.whole().cells).collect()
     }
 
     /// Where `axis` begins and ends. An absent one lies at 0.
@@ -141,12 +144,16 @@ impl Grid {
 
     /// Whether it has a layer that absorbs.
     pub fn has_layers(&self) -> bool {
-        (0..3).any(|axis| self.layout.depth(axis) > 0)
+        self.lines
+            .iter()
+            .map(Line::whole)
+            .any(|line| line.gap().start > 0 || line.gap().end < line.count)
     }
 
     /// The positions along `axis` of the nodes of `component`, with those on the walls.
     pub fn positions(&self, component: Component, axis: usize) -> Vec<f64> {
-        let (Some(line), half) = (self.lines.get(axis), component.is_half(axis)) else {
+        let (Some(line), half) = (self.lines.get(axis).map(Line::whole), component.is_half(axis))
+        else {
             return vec![0.0];
         };
         (0..line.cells + usize::from(!half && !line.is_periodic()))
@@ -168,7 +175,7 @@ impl Grid {
                     free.len()
                 }
             };
-            self.lines.iter().enumerate().map(along).product()
+            self.lines.iter().map(Line::whole).enumerate().map(along).product()
         };
         let fields: usize = self.components.iter().map(|&component| count(component, &[])).sum();
         let layers = match self.auxiliary {

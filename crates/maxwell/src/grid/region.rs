@@ -4,7 +4,8 @@ use std::fmt;
 
 use propagant_core::{Complex64, Error, Result};
 
-use super::line::Sample;
+use super::line::{Line, Sample};
+use super::slab::Planes;
 use super::{Grid, NAMES, Node};
 use crate::Component;
 
@@ -63,13 +64,21 @@ impl Region {
     }
 
     /// The samples of `component` along each axis. A flat axis is interpolated among this many `points`.
-    pub(crate) fn samples(&self, grid: &Grid, component: Component, points: i64) -> Result<Patch> {
+    pub(crate) fn samples(
+        &self,
+        grid: &Grid,
+        component: Component,
+        points: i64,
+        planes: Planes,
+    ) -> Result<Patch> {
         grid.require(component)?;
         let mut axes = [(); 3].map(|()| {
             vec![Sample { position: 0.0, length: 1.0, nodes: vec![(0, Complex64::ONE)] }]
         });
         for (axis, samples) in axes.iter_mut().enumerate() {
-            let (Some(line), [from, to]) = (grid.lines.get(axis), self.ends(grid, axis)) else {
+            let (Some(line), [from, to]) =
+                (grid.lines.get(axis).map(Line::whole), self.ends(grid, axis))
+            else {
                 if self.0[axis].is_some() {
                     return Err(Error::invalid(
                         "the position",
@@ -105,6 +114,7 @@ impl Region {
                 ));
             }
         }
+        grid.localize(&mut axes[0], component, planes);
         Ok(Patch(axes))
     }
 }

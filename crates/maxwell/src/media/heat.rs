@@ -50,7 +50,7 @@ pub fn blurred(
     })?;
     // Beyond a wall lies the mirror image, or the other end.
     let neighbours = |axis: usize, index: usize| {
-        let (end, wraps) = (counts[axis] - 1, grid.lines[axis].is_periodic());
+        let (end, wraps) = (counts[axis] - 1, grid.lines[axis].whole().is_periodic());
         [
             index.checked_sub(1).unwrap_or(if wraps { end - 1 } else { 1 }),
             if index < end {

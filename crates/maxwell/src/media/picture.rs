@@ -267,6 +267,6 @@ fn halves(line: Option<&Line>, x: f64) -> [Option<[f64; 2]>; 2] {
     let ([min, max], half) = (line.ends, line.spacing / 2.0);
     [
         Some([(x - half).max(min), (x + half).min(max)]),
-        (line.is_periodic() && x == min).then_some([max - half, max]),
+        (line.whole().is_periodic() && x == min).then_some([max - half, max]),
     ]
 }

@@ -22,6 +22,7 @@ pub fn chebyshev(problem: &Maxwell, kappa: Option<f64>) -> Result<BoxedStepper<'
     let source = |(source, wave): (usize, &Wave)| {
         let mut shape = vec![0.0; problem.size()];
         problem.forces(source).for_each(|(index, force)| shape[index] += force);
+        problem.exchange(&mut shape, 1);
         (shape, wave.clone())
     };
     let series = Forced::chebyshev(
@@ -283,6 +284,9 @@ impl Solver {
     /// Refuses a `problem` or a `step` that it cannot take. It builds nothing.
     pub fn admits(&self, problem: &Maxwell, step: Option<f64>) -> Result<()> {
         let (name, waves) = (format!("`{}`", self.method.id), problem.waves());
+        if !matches!(self.way, Way::Yee(_) | Way::Chebyshev) {
+            problem.grid().require_whole(&name)?;
+        }
         if self.method.needs.contains(&Need::Hermitian) {
             problem.require_closed(&name)?;
         }

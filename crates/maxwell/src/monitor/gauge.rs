@@ -4,6 +4,7 @@ use propagant_core::{Complex64, Error, Result};
 
 use crate::grid::Patch;
 use crate::grid::layout::Layout;
+use crate::grid::slab::Planes;
 use crate::{Component, Grid, Region};
 
 /// The values of the fields at some points, each interpolated among its nodes. It belongs to one grid.
@@ -26,7 +27,8 @@ impl Gauge {
 
     /// The same on evenly chosen nodes, at `most` this many along each axis.
     pub fn thinned(grid: &Grid, component: Component, region: Region, most: usize) -> Result<Self> {
-        let (mut gauge, mut patch) = (Self::empty(grid), region.samples(grid, component, 2)?);
+        let (mut gauge, mut patch) =
+            (Self::empty(grid), region.samples(grid, component, 2, Planes::Own)?);
         for samples in &mut patch.0 {
             *samples =
                 samples.iter().step_by(samples.len().div_ceil(most.max(1))).cloned().collect();
@@ -141,7 +143,7 @@ impl Surface {
             let is_wall = grid
                 .lines
                 .get(normal)
-                .is_some_and(|line| !line.is_periodic() && line.ends.contains(&position));
+                .is_some_and(|line| !line.whole().is_periodic() && line.ends.contains(&position));
             // No power crosses a wall, so a box may lean on one.
             if is_wall && faces.len() > 1 {
                 continue;
@@ -155,9 +157,16 @@ impl Surface {
             }
             for &electric in grid.components().iter().filter(|component| component.is_electric()) {
                 for (_, _, magnetic, sign) in grid.terms(electric).filter(|term| term.1 == normal) {
-                    let areas =
-                        surface.gauge.add(grid, electric, &face.samples(grid, electric, 2)?);
-                    surface.gauge.add(grid, magnetic, &face.samples(grid, magnetic, 2)?);
+                    let areas = surface.gauge.add(
+                        grid,
+                        electric,
+                        &face.samples(grid, electric, 2, Planes::Own)?,
+                    );
+                    surface.gauge.add(
+                        grid,
+                        magnetic,
+                        &face.samples(grid, magnetic, 2, Planes::Own)?,
+                    );
                     surface
                         .products
                         .push(areas.iter().map(|area| -sign * outwards * area).collect());

@@ -64,6 +64,8 @@ pub(crate) struct Monitors {
     all: Vec<Monitor>,
     /// The indices on the tape, in rising order.
     indices: Vec<usize>,
+    /// The samples on a tape, which are as many on every rank.
+    samples: usize,
     pub taps: ByRow<Tap>,
 }
 
@@ -103,11 +105,17 @@ impl Monitors {
                 },
             ))
         });
-        Ok(Self { taps: ByRow::new(grid.layout.rows, runs.collect()), all, indices })
+        let widest = grid.group().largest(indices.len() as f64) as usize;
+        Ok(Self {
+            samples: (TAPE / widest.max(1)).clamp(SAMPLES[0], SAMPLES[1]) + 1,
+            taps: ByRow::new(grid.layout.rows, runs.collect()),
+            all,
+            indices,
+        })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.indices.is_empty()
+        self.all.is_empty()
     }
 
     /// The numbers in a sample.
@@ -150,18 +158,19 @@ pub(crate) struct Tape {
     times: Vec<f64>,
     pub samples: Vec<f64>,
     width: usize,
+    length: usize,
     weights: Vec<f64>,
     phases: Vec<f64>,
 }
 
 impl Tape {
     pub fn new(monitors: &Monitors) -> Self {
-        let width = monitors.indices.len();
-        let length = (TAPE / width.max(1)).clamp(SAMPLES[0], SAMPLES[1]) + 1;
+        let (width, length) = (monitors.indices.len(), monitors.samples);
         Self {
             times: Vec::with_capacity(length),
             samples: vec![0.0; length * width],
             width,
+            length,
             weights: Vec::new(),
             phases: Vec::new(),
         }
@@ -188,7 +197,7 @@ impl Tape {
     }
 
     pub fn is_full(&self) -> bool {
-        self.width > 0 && self.times.len() * self.width == self.samples.len()
+        self.times.len() == self.length
     }
 
     /// Hands all samples to the monitors, and keeps the last.
@@ -280,3 +289,5 @@ impl Tape {
         }
     }
 }
+
+propagant_core::persistent!(Trace: sums, times, values);

@@ -22,12 +22,13 @@ impl Curl {
         let mut weights = vec![1.0; problem.size()];
         problem.weights().for_each(|(index, weight)| weights[index] = weight);
         let problem = Maxwell { waves: Vec::new(), ..problem.clone() };
-        Ok(Self {
-            space: Space::weighted(&weights)?,
-            program: Program::default(),
-            team: Team::new(&problem),
-            problem,
-        })
+        let (grid, mut space) = (problem.grid(), Space::weighted(&weights)?);
+        if grid.slab().is_some() {
+            space = space
+                .across(grid.group())
+                .without(grid.halos(problem.tables.media.oscillators.len()));
+        }
+        Ok(Self { space, program: Program::default(), team: Team::new(&problem), problem })
     }
 }
 
@@ -45,6 +46,8 @@ impl Operator<f64> for Curl {
                 .expect("there is no waveform to fail");
         }
         self.team.apply(&Sweep::between(&self.problem, &self.program, x, y));
+        // Every vector keeps the plane beside the slab current.
+        self.problem.exchange(y, 1);
     }
 
     fn structure(&self) -> Structure {

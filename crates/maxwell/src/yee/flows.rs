@@ -23,6 +23,8 @@ pub struct YeeFlows {
     tape: Tape,
     /// The flows of `E` in a step, if the monitors are to be fed.
     cadence: Option<u64>,
+    /// The levels of a program, which a halo must last.
+    depth: usize,
     piece: Option<Span>,
     work: Work,
 }
@@ -42,6 +44,7 @@ impl YeeFlows {
             team,
             tape,
             cadence: None,
+            depth: problem.grid().slab().map_or(MOST_LEVELS, |slab| slab.halo),
             piece: None,
             work: Work::default(),
         }
@@ -52,14 +55,17 @@ impl YeeFlows {
         Self { cadence: Some(flows).filter(|_| !self.problem.monitors.is_empty()), ..self }
     }
 
-    fn flush(&mut self, fields: &mut Fields) {
+    fn flush(&mut self, fields: &mut Fields, is_last: bool) {
+        self.problem.exchange(&mut fields.values, self.program.levels.len());
         self.team.advance(&Sweep::in_place(
             &self.problem,
             &self.program,
             &mut fields.values,
             &mut self.tape.samples,
         ));
-        self.tape.play(&self.problem.monitors, &mut fields.traces);
+        if is_last || self.tape.is_full() {
+            self.tape.play(&self.problem.monitors, &mut fields.traces);
+        }
         self.program.clear();
     }
 }
@@ -84,8 +90,8 @@ impl Split for YeeFlows {
         self.program.clear();
         while let Some(stage) = stages.next() {
             let (electric, is_last) = (stage.part == Self::ELECTRIC, stages.peek().is_none());
-            if !electric && (self.program.levels.len() >= MOST_LEVELS || self.tape.is_full()) {
-                self.flush(fields);
+            if !electric && (self.program.levels.len() >= self.depth || self.tape.is_full()) {
+                self.flush(fields, false);
             }
             let level = self.program.push(&self.problem, electric, stage, self.piece)?;
             if !electric
@@ -97,7 +103,7 @@ impl Split for YeeFlows {
             }
             flows += u64::from(electric);
         }
-        self.flush(fields);
+        self.flush(fields, true);
         self.work.applications += flows;
         Ok(())
     }

@@ -9,6 +9,7 @@ mod rows;
 mod tiles;
 
 use propagant_composition::{Composer, Scheme};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{BoxedStepper, Error, Result, Span, Stepper, Work};
 
 pub use self::curl::Curl;
@@ -136,5 +137,9 @@ impl Stepper for Explicit {
 
     fn restart(&mut self, piece: Span) {
         self.inner.restart(piece);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        self.inner.persist(archive);
     }
 }

@@ -176,6 +176,7 @@ impl Tile<'_> {
     fn run<S: Simd, const D: usize, const E: u8, const H: u8>(self, simd: S) {
         let Self { sweep, scratch, levels, reach, fronts } = self;
         let [first, second] = Across::of(sweep);
+        let own = sweep.tables.grid.slab().map(|slab| slab.own.clone());
         for front in reach[0].clone() {
             if let Some((Some(before), _)) = fronts {
                 wait(before, front);
@@ -186,6 +187,12 @@ impl Tile<'_> {
                 }
                 let ((i, along), level, columns) =
                     (first.place(front, s), &sweep.program.levels[s], second.reach(s..s + 1));
+                // Of a halo, only the planes that the remaining levels carry into the slab still count.
+                let spare = sweep.program.levels.len() - s;
+                if own.as_ref().is_some_and(|own| i + spare < own.start || i + 1 >= own.end + spare)
+                {
+                    continue;
+                }
                 for column in columns.start.max(reach[1].start)..columns.end.min(reach[1].end) {
                     let (j, wanted) = second.place(column, s);
                     // SAFETY: `place` gives the indices of a row, and the constants are the grid's. Either no row reads
@@ -201,8 +208,8 @@ impl Tile<'_> {
                     };
                 }
             }
-            if let Some((_, own)) = fronts {
-                own.store(if front + 1 == reach[0].end { usize::MAX } else { front + 1 }, Release);
+            if let Some((_, mark)) = fronts {
+                mark.store(if front + 1 == reach[0].end { usize::MAX } else { front + 1 }, Release);
             }
         }
     }

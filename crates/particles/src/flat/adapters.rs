@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use propagant_composition::Scheme;
+use propagant_core::checkpoint::Archive;
 use propagant_core::{BoxedStepper, Error, Result, Schedule, Span, Stepper, Vector, Work};
 
 use super::Forces;
@@ -242,5 +243,9 @@ impl Stepper for Together {
 
     fn restart(&mut self, piece: Span) {
         self.inner.restart(piece);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        self.inner.persist(archive);
     }
 }

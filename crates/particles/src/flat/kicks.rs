@@ -1,6 +1,7 @@
 //! Kicks and drifts under the shared composer (Peters, Tellgren and Helgaker 2023).
 
 use propagant_composition::{Composer, Scheme};
+use propagant_core::checkpoint::Archive;
 use propagant_core::{BoxedStepper, Error, Result, Span, Split, Stage, Stepper, Vector, Work};
 
 use super::Forces;
@@ -119,6 +120,10 @@ impl<P: Split> Stepper for Unmerged<P> {
 
     fn restart(&mut self, piece: Span) {
         self.composer.restart(piece);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        self.composer.persist(archive);
     }
 }
 
@@ -289,5 +294,9 @@ impl<F: Forces> Split for Flows<F> {
 
     fn work(&self) -> Work {
         self.work
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.known, self.a, self.g);
     }
 }

@@ -1,5 +1,6 @@
 //! The exponential in a Krylov space, with substeps as long as its error estimate allows.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Control, Error, Operator, Result, Scalar, Space, kernels};
 use propagant_linalg::KrylovSpace;
 
@@ -135,5 +136,12 @@ impl<S: Scalar> Engine<S> for Krylov<S> {
 
     fn forget(&mut self) {
         self.live = None;
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.live, self.last_reach);
+        if self.live.is_some() {
+            propagant_core::persist!(archive; self.basis);
+        }
     }
 }

@@ -7,6 +7,7 @@ mod restarted;
 mod series;
 
 use propagant_core::Need::{Hermitian, Homogeneous, Linear, Static};
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::{
     Complex64, Context, Control, Error, Generator, Integrator, Method, Need, Operator, Result,
     Rule, Scalar, Settings, Structure, Vector,
@@ -132,6 +133,9 @@ pub(crate) trait Engine<S> {
 
     /// Drops whatever it knows of the operator and the state.
     fn forget(&mut self);
+
+    /// Saves or restores that.
+    fn persist(&mut self, archive: &mut Archive<'_>);
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -356,5 +360,16 @@ impl<S: Scalar> Rule<S> for Exponential<S> {
 
     fn restart(&mut self) {
         self.engine().forget();
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; *self);
+    }
+}
+
+impl<S: Scalar> Persist for Exponential<S> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.taken);
+        self.engine.iter_mut().for_each(|engine| engine.persist(archive));
     }
 }

@@ -1,5 +1,6 @@
 //! The exponential by Newton interpolation on the segment of a Hermitian or skew operator.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Complex64, Error, Operator, Recurrence, Result, Scalar, Space, State, Vector, kernels,
 };
@@ -188,5 +189,9 @@ impl<S: Scalar> Engine<S> for Newton<S> {
 
     fn forget(&mut self) {
         (self.segment, self.longest) = (None, f64::INFINITY);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.segment, self.longest);
     }
 }

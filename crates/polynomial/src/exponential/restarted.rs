@@ -1,6 +1,7 @@
 //! The exponential by restarted Arnoldi cycles, whose Ritz values are the nodes of one growing
 //! Newton polynomial. It needs no bounds, and only the memory of one cycle.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Complex64, Error, Operator, Result, Scalar, Space, State, Vector, kernels};
 use propagant_linalg::KrylovSpace;
 
@@ -178,5 +179,9 @@ impl<S: Scalar> Engine<S> for Restarted<S> {
 
     fn forget(&mut self) {
         self.longest = f64::INFINITY;
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.longest);
     }
 }

@@ -1,5 +1,6 @@
 //! The exponential as a Chebyshev series.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Error, Operator, Result, Scalar, Space, State, Vector, kernels};
 use propagant_linalg::estimate_bounds;
 
@@ -174,5 +175,18 @@ impl<S: Scalar> Engine<S> for Chebyshev<S> {
     fn forget(&mut self) {
         (self.segment, self.longest, self.ahead, self.lag) =
             (None, f64::INFINITY, Ahead::default(), 0.0);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        let Ahead { step, next, count } = &mut self.ahead;
+        propagant_core::persist!(archive; self.segment, self.longest, self.lag, *step, *next, *count);
+        while self.sums.len() < (*count).min(BATCH) {
+            self.sums.push(self.sums[0].clone());
+        }
+        self.sums
+            .iter_mut()
+            .take(*count)
+            .skip(*next)
+            .for_each(|sum| propagant_core::persist!(archive; *sum));
     }
 }

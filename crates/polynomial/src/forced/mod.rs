@@ -11,6 +11,7 @@ mod shifted;
 
 use std::f64::consts::TAU;
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{Error, Estimate, Result, Schedule, Signal, Span, Stepper, Vector, Work};
 #[cfg(feature = "lu")]
@@ -125,6 +126,8 @@ impl Account {
 
 /// What tells one method from another.
 trait Strategy {
+    fn persist(&mut self, archive: &mut Archive<'_>);
+
     /// Advances `states` over the start of `span`, or if `fixed` over all of it, and returns how far.
     fn advance(
         &mut self,
@@ -214,6 +217,11 @@ impl Stepper for Forced<'_> {
         estimate.truncation = propagant_core::kernels::norm2(&self.account.errors).sqrt();
         (estimate.rounding, estimate.reliable) = (self.account.rounding, true);
         Some(estimate)
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.account.peaks, self.account.errors, self.account.rounding);
+        self.strategy.persist(archive);
     }
 }
 

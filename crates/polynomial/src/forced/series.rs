@@ -1,5 +1,6 @@
 //! One Chebyshev series for the state, and one for each source (De Raedt et al. 2003).
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{Error, Operator, Result, Span, Structure, Vector, kernels};
 
@@ -178,5 +179,9 @@ impl Strategy for Expansion<'_> {
 
     fn findings(&self) -> Vec<(&'static str, Value)> {
         vec![("terms", (self.longest as f64).into())]
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.longest);
     }
 }

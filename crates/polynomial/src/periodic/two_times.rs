@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{
     Complex64, Context, Error, Generator, Integrator, Method, Need, Operator, Result, Rule, Scalar,
     Space, Span, Structure, Vector, kernels,
@@ -248,6 +249,14 @@ impl<S: Scalar> Rule<S> for TwoTimes<S> {
 
     fn restart(&mut self) {
         self.live = false;
+    }
+
+    fn persist(&mut self, context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        let count = archive.length(self.count());
+        if count != self.count() {
+            self.resize(&mut context.generator, count).unwrap_or_else(|error| archive.fail(error));
+        }
+        propagant_core::persist!(archive; self.clock, self.live, self.extended, self.exponential);
     }
 }
 

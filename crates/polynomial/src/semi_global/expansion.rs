@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::{
     Complex64, Operator, Recurrence, Result, Scalar, Space, State, Structure, Vector, kernels,
 };
@@ -173,6 +174,18 @@ impl<S: Scalar> Interpolation<S> {
         } else {
             self.interpolator.fit(size, function, &mut self.series);
             out.extend(chebyshev::for_vectors::<S>(self.segment, &self.series));
+        }
+    }
+}
+
+impl<S: Scalar> Persist for Expansion<S> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.m, self.h, self.size);
+        match &mut self.form {
+            Form::Krylov(basis) => basis.persist(archive),
+            Form::Interpolation(form) => {
+                propagant_core::persist!(archive; form.segment, form.nodes, form.vectors[..])
+            }
         }
     }
 }

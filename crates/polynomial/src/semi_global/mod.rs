@@ -4,6 +4,7 @@
 mod expansion;
 mod polynomial;
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{
     Complex64, Context, Error, Generator, Integrator, Method, Need, Operator, Result, Rule, Scalar,
@@ -377,5 +378,9 @@ impl<S: Scalar> Rule<S> for SemiGlobal<S> {
             .into_iter()
             .zip(self.sums.map(Value::from))
             .collect()
+    }
+
+    fn persist(&mut self, _context: &mut Context<'_, S>, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.contraction, self.last, self.sums, *self.planned());
     }
 }

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
 use bytemuck::{cast_slice, cast_slice_mut};
+use propagant_core::checkpoint::{Archive, Persist};
 use propagant_core::simd::vectorized;
 use propagant_core::{Generator, Result, Scalar, Space, State, Vector, kernels};
 
@@ -288,4 +289,11 @@ fn to_monomials<S: Scalar>(thetas: &[f64], scale: f64, vectors: &mut [Vector<S>]
             }
         },
     );
+}
+
+impl<S: Scalar> Persist for Polynomial<S> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.step, self.solved, self.feeds_back, self.stale, self.closed);
+        propagant_core::persist!(archive; self.start, self.end, self.guesses[..], self.terms[..], self.expansion);
+    }
 }

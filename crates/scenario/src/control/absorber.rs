@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use propagant::Error;
+use propagant::checkpoint::Keeper;
 use propagant::control::{Absorber, Design};
 use propagant::formula::Scope;
 use propagant::limits::Bytes;
@@ -92,7 +93,7 @@ impl Job for Designer {
         })
     }
 
-    fn run(&self, _monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, _monitor: Monitor<'_>, _: &Keeper) -> Result<Record> {
         let (started, mut record) = (Instant::now(), Record::default());
         let absorber = self.given.clone().unwrap_or_else(|| self.design.run());
         (record.method, record.outcome.elapsed) = (ID.into(), started.elapsed());

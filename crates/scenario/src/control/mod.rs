@@ -10,6 +10,7 @@ mod stage;
 
 use std::ops::{ControlFlow, Range};
 
+use propagant::checkpoint::Keeper;
 use propagant::control::{GradientCheck, Objective, Optimum, Problem, Stop};
 use propagant::record::Record;
 use propagant::{Error, Progress, Work};
@@ -168,13 +169,14 @@ impl Job for Control {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
-        self.optimise(monitor, &mut |_| {})
+    fn run(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
+        self.optimise(monitor, keeper, &mut |_| {})
     }
 
     fn optimise(
         &self,
         monitor: Monitor<'_>,
+        keeper: &Keeper,
         report: &mut dyn FnMut(Interim<'_>),
     ) -> Result<Record> {
         let watch =
@@ -191,7 +193,7 @@ impl Job for Control {
         let optimum = self
             .settings
             .optimiser
-            .run_with(&self.problem, watch)
+            .run_with(&self.problem, keeper, watch)
             .map_err(|error| self.blame(error))?;
         let mut record = outputs::record(self, &optimum);
         match optimum.stop {

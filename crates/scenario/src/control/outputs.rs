@@ -123,8 +123,13 @@ pub fn record(control: &Control, optimum: &Optimum) -> Record {
         0,
         Array::new("state", shape.unwrap_or(vec![states.len()]), Entries::Complex(states)),
     );
-    let table: Vec<_> =
-        history.iter().flat_map(|iteration| row(control, iteration)).map(|cell| cell.1).collect();
+    // Without the clock, a run gives the same files each time.
+    let table: Vec<_> = history
+        .iter()
+        .flat_map(|iteration| row(control, iteration))
+        .filter(|cell| cell.0 != "seconds")
+        .map(|cell| cell.1)
+        .collect();
     record.arrays.push(Array::new(
         "iterations",
         vec![history.len(), table.len() / history.len()],

@@ -8,6 +8,7 @@ mod single;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use propagant::checkpoint::Keeper;
 use propagant::kernel::fokker_planck::{Density, Equation};
 use propagant::kernel::{Function, Kernel, SingleStep};
 use propagant::limits::Bytes;
@@ -248,11 +249,11 @@ impl Job for Analysed {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
         let (Evolution { problem, choice, .. }, mut record) = (&self.evolution, Record::default());
         (record.method, record.reason) = (choice.method.id.into(), choice.reason.clone());
         if self.runs {
-            record = self.evolution.run(monitor)?;
+            record = self.evolution.run(monitor, keeper)?;
         }
         let (Some(rates), started) = (self.rates, Instant::now()) else { return Ok(record) };
         let decay = choice::scheme(choice, None, problem.limit)

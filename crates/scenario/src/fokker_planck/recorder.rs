@@ -1,5 +1,6 @@
 //! What is measured of a density.
 
+use propagant::checkpoint::Archive;
 use propagant::kernel::Function;
 use propagant::kernel::fokker_planck::{Decay, Density, Wall};
 use propagant::record::{Array, Chart, Entries, Figure, Record, Value};
@@ -196,6 +197,10 @@ impl Observer<Density> for DensityRecorder<'_> {
         );
         self.portrait.take(t, density);
         Ok(())
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.series, self.portrait);
     }
 }
 

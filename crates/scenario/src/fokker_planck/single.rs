@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use propagant::checkpoint::Keeper;
 use propagant::kernel::SingleStep;
 use propagant::kernel::fokker_planck::Gradient;
 use propagant::limits::Bytes;
@@ -68,7 +69,7 @@ impl Job for Single {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, monitor: Monitor<'_>, _: &Keeper) -> Result<Record> {
         self.solve(monitor).map_err(|error| self.request.blame(error, self.place.clone()))
     }
 

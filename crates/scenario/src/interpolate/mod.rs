@@ -5,6 +5,7 @@ mod picture;
 use std::time::Instant;
 
 use propagant::Error;
+use propagant::checkpoint::Keeper;
 use propagant::formula::Scope;
 use propagant::limits::Bytes;
 use propagant::linalg::nalgebra::DMatrix;
@@ -245,7 +246,7 @@ impl Job for Interpolation {
         })
     }
 
-    fn run(&self, _monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, _monitor: Monitor<'_>, _: &Keeper) -> Result<Record> {
         let (started, mut record) = (Instant::now(), Record::default());
         let fit = self
             .interpolator

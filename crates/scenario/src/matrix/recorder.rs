@@ -1,5 +1,6 @@
 //! What is measured of a vector or a density matrix at each output.
 
+use propagant::checkpoint::Archive;
 use propagant::linalg::System;
 use propagant::record::{Array, Entries, Extent, Figure, Film, Panel, Record, Value};
 use propagant::{Complex64, Generator, Observer, Operator, Schedule, Structure, Vector, kernels};
@@ -149,6 +150,10 @@ impl Observer<Vector<Complex64>> for MatrixRecorder<'_> {
 
     fn begin(&mut self) {
         (self.series, self.states, self.map) = Default::default();
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.series, self.states, self.map);
     }
 }
 

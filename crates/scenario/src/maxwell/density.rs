@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use propagant::checkpoint::Keeper;
 use propagant::maxwell::{DensityOfStates, Sampling};
 use propagant::record::Record;
 
@@ -17,10 +18,11 @@ pub fn run(
     setup: &Setup,
     sampling: &Sampling,
     monitor: Monitor<'_>,
+    keeper: &Keeper,
     record: &mut Record,
 ) -> Result<()> {
     let started = Instant::now();
-    let density = DensityOfStates::new(&setup.problem, sampling, |share, work| {
+    let density = DensityOfStates::new(&setup.problem, sampling, keeper, |share, work| {
         report_progress(monitor, share, work)
     })
     .map_err(|error| setup.blame(error))?;

@@ -17,6 +17,7 @@ mod waveform;
 use std::ops::Range;
 use std::time::Duration;
 
+use propagant::checkpoint::Keeper;
 use propagant::formula::Formula;
 use propagant::limits::Bytes;
 use propagant::maxwell::{Component, Fields, Maxwell, Sampling, Solver, Unknowns};
@@ -149,7 +150,11 @@ impl Setup {
             .into_iter()
             .chain(positions[..grid.dimensions()].iter().map(Vec::len))
             .collect();
-        spectra::with_volume(Array::new(name, shape, entries), &positions)
+        spectra::with_volume(
+            Array::new(name, shape, entries)
+                .divided(grid.group(), usize::from(frequencies.is_some())),
+            &positions,
+        )
     }
 
     fn resolution(&self) -> Vec<(String, usize)> {
@@ -201,19 +206,19 @@ impl Job for Planned {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
         let (setup, mut record) = (&self.setup, Record::default());
         let (frequencies, Outline { method, composition, reason, warnings, .. }) =
             (setup.frequencies.as_deref().unwrap_or_default(), self.outline()?);
         (record.method, record.composition, record.reason, record.warnings) =
             (method, composition, reason, warnings);
         match &self.run {
-            Run::Transient(transient) => transient.run(setup, monitor, &mut record),
+            Run::Transient(transient) => transient.run(setup, monitor, keeper, &mut record),
             Run::Sweep(timeline) => {
-                sweep::in_time(setup, frequencies, timeline, monitor, &mut record)
+                sweep::in_time(setup, frequencies, timeline, monitor, keeper, &mut record)
             }
             Run::Steady => sweep::steady(setup, frequencies, monitor, &mut record),
-            Run::Density(sampling) => density::run(setup, sampling, monitor, &mut record),
+            Run::Density(sampling) => density::run(setup, sampling, monitor, keeper, &mut record),
         }?;
         record.figures.insert(0, setup.stage.structure(&setup.problem));
         record.figures.sort_by_key(|figure| !matches!(figure, Figure::Film(_)));
@@ -246,6 +251,22 @@ impl Job for Planned {
         monitor: Monitor<'_>,
     ) -> Result<Comparison> {
         study::evolution(&self.setup, &self.run)?.race(tolerances, patience, monitor)
+    }
+
+    fn least_output(&self) -> Bytes {
+        if matches!(self.run, Run::Transient(_)) {
+            let grid = self.setup.problem.grid();
+            Bytes(
+                8.0 * (grid.components().len() * grid.shape().into_iter().product::<usize>())
+                    as f64,
+            )
+        } else {
+            Bytes(0.0)
+        }
+    }
+
+    fn is_distributed(&self) -> bool {
+        true
     }
 
     fn stored_fields(&self) -> Option<Stored> {

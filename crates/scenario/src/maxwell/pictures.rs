@@ -258,3 +258,5 @@ fn extent(grid: &Grid, gauge: &Gauge, axis: usize) -> Extent {
 fn single(values: impl IntoIterator<Item = f64>) -> Vec<f32> {
     values.into_iter().map(|value| value as f32).collect()
 }
+
+propagant::persistent!(Frames: stride, seen, moments, views);

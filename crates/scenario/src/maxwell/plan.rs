@@ -21,7 +21,8 @@ use crate::read::time::Timing;
 use crate::{Recipe, Scenario};
 
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
-    let space = grid::read(top)?;
+    let mut space = grid::read(top)?;
+    space.grid = top.open_table("grid")?.blame(&["x"], space.grid.among(scenario.group()))?;
     let (grid, size) = (&space.grid, top.open_table("grid")?.entry);
     scenario.require_memory(grid.bytes(), &size)?;
     let request = request(top, &space, scenario)?;
@@ -176,7 +177,13 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         memory,
     };
     let (run, waveforms) = run(&mut setup, top, &space, is_sampled)?;
-    Ok(Box::new(Planned { warnings: setup.early_warnings(&run, waveforms.as_ref()), setup, run }))
+    let mut warnings = setup.early_warnings(&run, waveforms.as_ref());
+    if scenario.group() != setup.problem.grid().group() {
+        warnings.push(
+            "a grid of one dimension is not distributed, so each rank does the whole run".into(),
+        );
+    }
+    Ok(Box::new(Planned { warnings, setup, run }))
 }
 
 fn request(top: &Section<'_>, space: &Space, scenario: &Scenario) -> Result<Request> {

@@ -1,5 +1,6 @@
 //! What is written down each time that a run stops.
 
+use propagant::checkpoint::Archive;
 use propagant::maxwell::Fields;
 use propagant::record::{Chart, Figure, Record, Value};
 use propagant::{Complex64, Observer};
@@ -77,12 +78,14 @@ impl<'a> Recorder<'a> {
     /// Fills the table from the monitors of the probes. The energy is known only at the stops.
     fn rows_between(&mut self, probes: &[(&Observable, usize)], fields: &Fields) {
         let stops: Vec<f64> = self.energies.iter().map(|energy| energy[0]).collect();
-        for (row, &t) in fields.series(probes[0].1).0.iter().enumerate() {
+        let series: Vec<_> = probes.iter().map(|probe| fields.series(probe.1)).collect();
+        for (row, &t) in series[0].0.iter().enumerate() {
             let [_, whole, electric] =
                 self.run.timeline.find(&stops, t).map_or([f64::NAN; 3], |stop| self.energies[stop]);
-            let values = probes.iter().map(|(probe, monitor)| {
-                (probe.name.clone(), self.probe(fields.series(*monitor).1[row]))
-            });
+            let values = probes
+                .iter()
+                .zip(&series)
+                .map(|((probe, _), series)| (probe.name.clone(), self.probe(series.1[row])));
             let row =
                 [("energy".into(), whole.into()), ("electric_energy".into(), electric.into())]
                     .into_iter()
@@ -180,5 +183,9 @@ impl Observer<Fields> for Recorder<'_> {
         let is_silent =
             self.energies.last().is_some_and(|energy| energy[0] >= self.run.silent_from);
         self.run.decay.is_some_and(|decay| is_silent && self.remaining() < decay)
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.series, self.frames, self.snapshots, self.energies);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use propagant::checkpoint::{Archive, Keeper};
 use propagant::maxwell::{Fields, Gauge, Maxwell, Task, Unknowns};
 use propagant::polynomial::forced::Wave;
 use propagant::record::{Entries, Record};
@@ -16,6 +17,8 @@ use crate::plan::Monitor;
 
 /// Whole fields are stored for every frequency as long as they take no more than this.
 pub const MOST_BYTES: f64 = 2.5e8;
+/// The note of the frequencies that are done.
+const DONE: &str = "frequencies";
 
 /// What is kept of each frequency's state.
 struct Collection<'a> {
@@ -24,6 +27,7 @@ struct Collection<'a> {
     observed: Vec<Readings>,
     spectrum: Vec<Readings>,
     frames: Frames,
+    energies: Vec<f64>,
     /// For each component, its values at all frequencies so far.
     fields: Option<Vec<Vec<Complex64>>>,
 }
@@ -37,7 +41,9 @@ impl<'a> Collection<'a> {
             observed: vec![Vec::new(); setup.observables.len()],
             spectrum: vec![Vec::new(); setup.spectrum.gauges().count()],
             frames: setup.stage.frames(),
-            fields: (2.0 * grid.bytes().0 * frequencies.len() as f64 <= MOST_BYTES)
+            energies: Vec::new(),
+            fields: (2.0 * grid.group().total(grid.bytes().0) * frequencies.len() as f64
+                <= MOST_BYTES)
                 .then(|| vec![Vec::new(); grid.components().len()]),
         }
     }
@@ -73,6 +79,18 @@ impl<'a> Collection<'a> {
             stack.resize((index + 1) * values.len(), Complex64::ZERO);
             propagant::kernels::axpy(factor, &values, &mut stack[index * values.len()..]);
         }
+    }
+
+    /// Takes the final `fields` of the next frequency's run.
+    fn push(&mut self, fields: Fields) {
+        let index = self.energies.len();
+        self.energies.push(fields.norm().powi(2) / 2.0);
+        self.take(index, &|gauge| fields.read(gauge));
+        self.keep(index, Complex64::ONE, || fields);
+    }
+
+    fn persist(&mut self, outcome: &mut Outcome, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; *outcome, self.energies, self.observed, self.spectrum, self.frames, self.fields);
     }
 
     fn store(self, meaning: Meaning, record: &mut Record) {
@@ -173,19 +191,14 @@ pub fn in_time(
     frequencies: &[f64],
     timeline: &Timeline,
     monitor: Monitor<'_>,
+    keeper: &Keeper,
     record: &mut Record,
 ) -> Result<()> {
     let waves = frequencies
         .iter()
         .map(|&frequency| Wave::sine(frequency))
         .collect::<propagant::Result<Vec<_>>>()?;
-    let (mut collection, mut energies) = (Collection::new(setup, frequencies), Vec::new());
-    let mut take = |index: usize, fields: Fields| {
-        energies.push(fields.norm().powi(2) / 2.0);
-        collection.take(index, &|gauge| fields.read(gauge));
-        collection.keep(index, Complex64::ONE, || fields);
-    };
-    let mut findings = Vec::new();
+    let (mut collection, mut findings) = (Collection::new(setup, frequencies), Vec::new());
     if setup.solver.task() == Task::Waveforms {
         let (initial, started) = (setup.initial_fields(&setup.problem)?, Instant::now());
         let (unknowns, (solver, scan)) =
@@ -201,30 +214,33 @@ pub fn in_time(
         stepper.set_tolerance(setup.request.tolerance());
         record.outcome = Driver::new()
             .monitor(monitor)
+            .keeper(keeper)
             .batch(1)
             .run(&mut stepper, &timeline.schedule()?, &mut states)
             .map_err(|error| setup.blame(error))?;
         (record.outcome.elapsed, findings) =
             (started.elapsed(), [scan, stepper.findings()].concat());
-        for (index, state) in states.chunks(packed.len()).enumerate() {
+        for state in states.chunks(packed.len()) {
             let mut fields = initial.clone();
             unknowns.scatter(state, &mut fields);
-            take(index, fields);
+            collection.push(fields);
         }
     } else {
-        for (index, wave) in waves.iter().enumerate() {
+        keeper.recall(DONE, &mut |archive| collection.persist(&mut record.outcome, archive))?;
+        for wave in &waves[collection.energies.len()..] {
             let (fields, mut outcome, _) =
-                setup.evolve(&setup.problem.driven_by(wave), timeline, None, monitor)?;
+                setup.evolve(&setup.problem.driven_by(wave), timeline, None, monitor, keeper)?;
             let Outcome { work, elapsed, error_estimate, .. } = record.outcome;
             outcome.error_estimate =
                 outcome.error_estimate.map(|error| error.max(error_estimate.unwrap_or(0.0)));
             (outcome.work, outcome.elapsed) = (outcome.work + work, outcome.elapsed + elapsed);
             record.outcome = outcome;
-            take(index, fields);
+            collection.push(fields);
+            keeper.note(DONE, &mut |archive| collection.persist(&mut record.outcome, archive));
         }
     }
     setup.judge(record.outcome.error_estimate, record);
-    record.results.push(("energy".into(), energies.into_iter().collect()));
+    record.results.push(("energy".into(), collection.energies.iter().copied().collect()));
     collection.store(setup.meaning(), record);
     record.add_findings(findings);
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use propagant::checkpoint::Keeper;
 use propagant::linalg::harmonics;
 use propagant::maxwell::{Fields, Maxwell, Monitor};
 use propagant::record::{Chart, Figure, Record, Value};
@@ -93,7 +94,13 @@ impl Transient {
         Ok(Self { timeline, monitors, silent_from, decay })
     }
 
-    pub fn run(&self, setup: &Setup, progress: Progress<'_>, record: &mut Record) -> Result<()> {
+    pub fn run(
+        &self,
+        setup: &Setup,
+        progress: Progress<'_>,
+        keeper: &Keeper,
+        record: &mut Record,
+    ) -> Result<()> {
         let count = setup.spectrum.frequencies.as_ref().map_or(0, Vec::len);
         let readings = |fields: &Fields, monitor: usize, count: usize| -> Readings {
             (0..count).map(|index| fields.spectrum(monitor, index)).collect()
@@ -103,16 +110,16 @@ impl Transient {
                 .map(|monitor| readings(fields, monitor, count))
                 .collect()
         };
-        let (mut reference, mut extra, mut remaining) = (Vec::new(), Outcome::default(), 0.0);
-        if let Some(problem) = &setup.reference {
+        let (reference, extra, mut remaining) = keeper.stage("reference", || -> Result<_> {
+            let Some(problem) = &setup.reference else { return Ok(Default::default()) };
             let mut recorder = Recorder::new(setup, self, true);
             let (fields, outcome, _) =
-                setup.evolve(problem, &self.timeline, Some(&mut recorder), progress)?;
-            (reference, extra, remaining) = (of_spectrum(&fields), outcome, recorder.remaining());
-        }
+                setup.evolve(problem, &self.timeline, Some(&mut recorder), progress, keeper)?;
+            Ok((of_spectrum(&fields), outcome, recorder.remaining()))
+        })?;
         let mut recorder = Recorder::new(setup, self, false);
         let (fields, outcome, findings) =
-            setup.evolve(&setup.problem, &self.timeline, Some(&mut recorder), progress)?;
+            setup.evolve(&setup.problem, &self.timeline, Some(&mut recorder), progress, keeper)?;
         record.outcome = outcome;
         record.outcome.work += extra.work;
         record.outcome.elapsed += extra.elapsed;
@@ -191,6 +198,7 @@ impl Setup {
         timeline: &Timeline,
         observer: Option<&mut dyn Observer<Fields>>,
         progress: Progress<'_>,
+        keeper: &Keeper,
     ) -> Result<(Fields, Outcome, super::Findings)> {
         let (mut fields, schedule, started) =
             (self.initial_fields(problem)?, timeline.schedule()?, Instant::now());
@@ -204,7 +212,7 @@ impl Setup {
         } else {
             BATCH.0 / 50.0 / cells.max(1000.0)
         };
-        let driver = Driver::new().monitor(progress).batch(batch as u64);
+        let driver = Driver::new().monitor(progress).keeper(keeper).batch(batch as u64);
         let mut driver = match observer {
             Some(observer) => driver.observer(observer),
             None => driver,
@@ -234,7 +242,7 @@ impl Setup {
 /// Adds the frequencies, the quality factors and the amplitudes of the modes that ring in a signal.
 fn resonances(
     name: &str,
-    (times, values): (&[f64], &[propagant::Complex64]),
+    (times, values): (&[f64], Vec<propagant::Complex64>),
     band: (f64, f64),
     meaning: Meaning,
     record: &mut Record,

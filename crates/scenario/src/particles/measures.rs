@@ -67,7 +67,7 @@ impl Observables {
                 ensemble.positions()[index],
                 ensemble.end_time(index).unwrap_or(t),
                 ensemble.velocity(index),
-                index,
+                ensemble.first() + index,
             );
             rows.iter_mut().zip(values).for_each(|(row, value)| row.push(value));
         }
@@ -125,6 +125,8 @@ pub struct Totals {
     pub speed: f64,
 }
 
+propagant::persistent!(Totals: moving, lost, mass, energy, kinetic_energy, magnetic_moment, gyroradius, vectors, observables, fastest, speed);
+
 impl Totals {
     pub fn new(problem: &Particles, t: f64, ensemble: &Ensemble) -> Self {
         let part = |chunk: usize| {
@@ -135,7 +137,7 @@ impl Totals {
             });
             Self { observables: problem.observables.sums(t, ensemble, indices), ..sum }
         };
-        match ensemble.count().div_ceil(CHUNK) {
+        let own = match ensemble.count().div_ceil(CHUNK) {
             1 => part(0),
             chunks => (0..chunks)
                 .into_par_iter()
@@ -144,7 +146,13 @@ impl Totals {
                 .into_iter()
                 .reduce(|sum, part| sum.and(&part))
                 .unwrap_or_default(),
-        }
+        };
+        ensemble
+            .group()
+            .collect(own)
+            .into_iter()
+            .reduce(|sum, part| sum.and(&part))
+            .unwrap_or_default()
     }
 
     fn of(problem: &Particles, t: f64, ensemble: &Ensemble, index: usize) -> Self {
@@ -171,7 +179,7 @@ impl Totals {
                 reading.angular_momentum,
             ],
             observables: Vec::new(),
-            fastest: (reading.gyrofrequency, index),
+            fastest: (reading.gyrofrequency, ensemble.first() + index),
             speed: (v[0] * v[0] + v[1] * v[1] + v[2] * v[2]).sqrt(),
         }
     }
@@ -218,7 +226,7 @@ impl Totals {
             vector(entries)
         };
         let mut row =
-            if ensemble.count() <= MOST_FOLLOWED { states(ensemble).into() } else { Vec::new() };
+            if ensemble.total() <= MOST_FOLLOWED { states(ensemble).into() } else { Vec::new() };
         let energy = if problem.is_molecule {
             problem.dynamics.energy(ensemble, t)?
         } else {

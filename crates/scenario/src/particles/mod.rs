@@ -14,7 +14,7 @@ use std::sync::Mutex;
 use propagant::composition::Scheme;
 use propagant::limits::Bytes;
 use propagant::particles::{Dynamics, Ensemble};
-use propagant::{BoxedStepper, Error, Method, Schedule, Span, Stepper, kernels};
+use propagant::{BoxedStepper, Error, Group, Method, Schedule, Span, Stepper, kernels};
 
 use self::measures::Observables;
 use self::read::events::Detector;
@@ -30,6 +30,7 @@ use crate::plan::Job;
 use crate::read::Section;
 use crate::read::method::Request;
 use crate::read::time::Timing;
+use crate::scenario::not_distributed;
 use crate::{Recipe, Scenario};
 
 pub const TABLES: &[&str] =
@@ -41,6 +42,7 @@ const SAMPLE: usize = 128;
 struct Particles {
     dynamics: Dynamics,
     is_molecule: bool,
+    group: Group,
     population: Population,
     /// All particles, or some that are evenly spaced among them.
     sample: Ensemble,
@@ -77,8 +79,16 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     )?;
 
     let (count, is_molecule) = (population.count, top.get("molecule").is_some());
+    if let Some(entry) = top.get("molecule").filter(|_| scenario.group().is_shared()) {
+        return Err(not_distributed("a molecule").at(entry.span()));
+    }
     let pairs = if is_molecule { 300.0 * (count as f64).powi(2) } else { 0.0 };
-    let memory = Bytes(population.bytes() + pairs + 1e3 * timing.samples.unwrap_or(0) as f64 + 8e6);
+    let memory = Bytes(
+        population.bytes() / scenario.group().count() as f64
+            + pairs
+            + 1e3 * timing.samples.unwrap_or(0) as f64
+            + 8e6,
+    );
     let section = top.open_table("particles")?;
     scenario.require_memory(memory, &section.get("count").unwrap_or(section.entry))?;
     let sampled = if is_molecule { count } else { count.min(SAMPLE) };
@@ -122,6 +132,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
         ready: Mutex::default(),
         dynamics,
         is_molecule,
+        group: scenario.group().clone(),
         population,
         sample,
         span,
@@ -143,6 +154,7 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
             span.start(),
             entry.real(&language.scope)?,
         ))?;
+        let step = problem.group.smallest(step);
         // Without a gyration, the step is left to the tolerance.
         timing.steps = step
             .is_finite()
@@ -258,10 +270,32 @@ impl Recorded for Particles {
         if let Some(ready) = self.ready.lock().ok().and_then(|mut ready| ready.take()) {
             return Ok(Some(ready));
         }
-        let count = self.population.count;
-        (count > self.sample.count())
-            .then(|| self.prepared(self.population.build(count, |index| index)?))
-            .transpose()
+        let (count, group) = (self.population.count, &self.group);
+        if count <= self.sample.count() {
+            return Ok(None);
+        }
+        if count < group.count() {
+            return Err(Failure::refusal(
+                format!("{count} particles cannot be shared among {} ranks", group.count()),
+                "use fewer ranks",
+            ));
+        }
+        // Particles that share a block iterate together, so shares are of whole blocks if there are enough.
+        let unit = if count >= SAMPLE * group.count() { SAMPLE } else { 1 };
+        let share = group.share(count.div_ceil(unit));
+        let own = share.start * unit..count.min(share.end * unit);
+        Ok(Some(
+            self.prepared(self.population.build(own.len(), |index| own.start + index)?)?
+                .among(group),
+        ))
+    }
+
+    fn least_output(&self) -> Bytes {
+        Bytes(64.0 * self.population.count as f64)
+    }
+
+    fn is_distributed(&self) -> bool {
+        true
     }
 
     fn describe(&self) -> String {

@@ -159,16 +159,18 @@ fn plane(title: &str, [x, y]: [&str; 2], style: Style) -> Chart {
     chart
 }
 
-/// Every so many of `count` indices, so that a picture can hold them.
-fn some_of(count: usize) -> impl Iterator<Item = usize> + Clone {
-    (0..count).step_by(count.div_ceil(MOST_DOTS).max(1))
+/// Every so many particles, so that a picture can hold them.
+fn some_of(all: &Ensemble) -> Option<Ensemble> {
+    all.gather(&(0..all.total()).step_by(all.total().div_ceil(MOST_DOTS)).collect::<Vec<_>>()).ok()
 }
 
 /// The initial velocities along and across `B` of some of the particles.
+#[derive(Default)]
 pub struct Launches(Vec<(f64, f64)>);
 
 impl Launches {
     pub fn new(problem: &Particles, ensemble: &Ensemble) -> Option<Self> {
+        let ensemble = some_of(ensemble)?;
         let parts = |index: usize| {
             let (b, v) = (
                 problem.dynamics.field().at(problem.span.start(), ensemble.positions()[index]).b,
@@ -178,14 +180,13 @@ impl Launches {
             (along, (kernels::norm2(&v) - along * along).max(0.0).sqrt())
         };
         (problem.dynamics.field().content().magnetic && !problem.is_molecule)
-            .then(|| Self(some_of(ensemble.count()).map(parts).collect()))
+            .then(|| Self((0..ensemble.count()).map(parts).collect()))
     }
 }
 
-/// `points` has one for each of [`some_of`] the particles.
+/// `points` has one for each particle.
 fn by_fate(chart: Chart, state: &Ensemble, points: &[(f64, f64)]) -> Figure {
-    let fates =
-        some_of(state.count()).map(|index| state.statuses()[index]).zip(points.iter().copied());
+    let fates = state.statuses().iter().copied().zip(points.iter().copied());
     let curve = |chart: Chart, (label, is_moving)| {
         let dots: Vec<_> = fates
             .clone()
@@ -214,12 +215,14 @@ fn section(event: usize, detector: &Detector, state: &Ensemble) -> Option<Figure
                 state.positions()[index],
                 state.end_time(index).unwrap_or_default(),
                 state.velocity(index),
-                index,
+                state.first() + index,
             ),
         )
     }));
-    let (stride, mut dots) =
-        (all.clone().count().div_ceil(4 * MOST_DOTS), [const { Vec::new() }; COLOURS]);
+    let (stride, mut dots) = (
+        (state.group().total(all.clone().count() as f64) as usize).div_ceil(4 * MOST_DOTS),
+        [const { Vec::<(f64, f64)>::new() }; COLOURS],
+    );
     for (particle, values) in all.step_by(stride.max(1)) {
         let mut point = [0.0; 2];
         program.at(|variable| values[variable], &mut point);
@@ -231,13 +234,17 @@ fn section(event: usize, detector: &Detector, state: &Ensemble) -> Option<Figure
         detector.name
     );
     let label = |k: usize| {
-        if state.count() > COLOURS {
+        if state.total() > COLOURS {
             format!("particles {k}, {}, …", k + COLOURS)
         } else {
             format!("particle {k}")
         }
     };
-    let curves = dots.into_iter().enumerate().filter(|(_, dots)| !dots.is_empty());
+    let curves = dots
+        .map(|dots| state.group().collect(dots).concat())
+        .into_iter()
+        .enumerate()
+        .filter(|(_, dots)| !dots.is_empty());
     (stride > 0).then(|| {
         Figure::Chart(curves.fold(plane(&title, [x, y], Style::Dots), |chart, (k, dots)| {
             chart.curve(&label(k), dots)
@@ -253,7 +260,7 @@ pub fn draw(
     state: &Ensemble,
 ) -> Vec<Figure> {
     let (count, sampled, content) =
-        (state.count(), problem.sample.count(), problem.dynamics.field().content());
+        (state.total(), problem.sample.count(), problem.dynamics.field().content());
     let label = |own: usize| match Trail::new(sampled).shown[own] {
         index if problem.is_molecule => format!("body {}", index + 1),
         index => format!("particle {}", index * (count - 1) / (sampled - 1).max(1)),
@@ -266,10 +273,11 @@ pub fn draw(
             .enumerate()
             .filter_map(|(event, detector)| section(event, detector, state)),
     );
-    let has_losses = state.statuses().iter().any(|&status| status != Status::Moving);
+    let has_losses =
+        state.group().any(state.statuses().iter().any(|&status| status != Status::Moving));
     if problem.is_molecule {
         figures.extend(trail.spectra(label));
-    } else if count > 4 * MOST_ORBITS {
+    } else if let Some(state) = &some_of(state).filter(|_| count > 4 * MOST_ORBITS) {
         let launches = launches.filter(|_| has_losses);
         figures.extend(launches.map(|own| {
             by_fate(
@@ -278,8 +286,7 @@ pub fn draw(
                 &own.0,
             )
         }));
-        let ends: Vec<_> =
-            some_of(count).map(|index| state.positions()[index]).map(|[x, y, _]| (x, y)).collect();
+        let ends: Vec<_> = state.positions().iter().map(|&[x, y, _]| (x, y)).collect();
         figures.push(by_fate(plane("Final positions", ["x", "y"], Style::Dots), state, &ends));
     }
     if series.times().len() > 2 {
@@ -309,3 +316,7 @@ pub fn draw(
     }
     figures
 }
+
+propagant::persistent!(Trail: times, states, stride, offered);
+
+propagant::persistent!(Launches: 0);

@@ -2,13 +2,14 @@
 
 use std::num::NonZeroU64;
 
+use propagant::checkpoint::Archive;
 use propagant::particles::{Ensemble, Status};
 use propagant::record::{Array, Entries, Record, Value};
 use propagant::{Driver, Observer, Result, Schedule};
 
 use super::measures::{self, MOST_FOLLOWED, Totals};
 use super::pictures::{self, Launches, Trail};
-use super::trajectory::Trajectory;
+use super::trajectory::{Output, Trajectory};
 use super::{Particles, SAMPLE, choice};
 use crate::choice::Choice;
 use crate::evolution::{Problem, Recorder};
@@ -101,11 +102,22 @@ impl<'a> ParticleRecorder<'a> {
         {
             warnings.push(format!("a particle reaches {share:.2} of the speed of light, and the run is not relativistic; set relativistic = true"));
         }
-        if let Some(first) = state.faults().first() {
-            let failed = state.statuses().iter().filter(|status| status.has_failed()).count();
+        if problem.group.is_shared() && self.follows() {
+            warnings.push(format!(
+                "up to {SAMPLE} particles are not distributed, so each rank has done the whole run"
+            ));
+        }
+        if let Some(first) = state
+            .group()
+            .collect(state.faults().first().map(ToString::to_string))
+            .into_iter()
+            .flatten()
+            .next()
+        {
+            let failed = count(state, &Status::has_failed);
             warnings.push(format!(
                 "{failed} of {} particles have failed, and are left out of the means: {first}",
-                state.count()
+                state.total()
             ));
         }
         warnings
@@ -113,18 +125,21 @@ impl<'a> ParticleRecorder<'a> {
 
     fn results(&self, state: &Ensemble, record: &mut Record) {
         let (problem, mut results) = (self.problem, Vec::<(&str, Value)>::new());
-        let count = |test: &dyn Fn(Status) -> bool| {
-            state.statuses().iter().filter(|&&status| test(status)).count() as f64
-        };
-        if (MOST_FOLLOWED + 1..=MOST_LISTED).contains(&state.count()) {
-            results.extend(measures::states(state));
+        let count = |test: &dyn Fn(Status) -> bool| count(state, test);
+        if (MOST_FOLLOWED + 1..=MOST_LISTED).contains(&state.total()) {
+            results.extend(
+                state
+                    .gather(&(0..state.total()).collect::<Vec<_>>())
+                    .iter()
+                    .flat_map(measures::states),
+            );
         }
         let angle =
             record.outcome.step.zip(self.fastest.as_ref()).map(|(step, fastest)| step * fastest.0);
         results.extend(
             angle.filter(|&angle| angle > 0.0).map(|angle| ("gyration_angle", angle.into())),
         );
-        if state.count() == 1 {
+        if state.total() == 1 {
             results.extend([
                 ("status", code(state.statuses()[0]).into()),
                 ("end_time", state.end_time(0).unwrap_or(problem.span.end()).into()),
@@ -148,7 +163,10 @@ impl<'a> ParticleRecorder<'a> {
                 "crossings",
                 events()
                     .map(|event| {
-                        state.crossings().iter().filter(|own| own.event == event).count() as f64
+                        state.group().total(
+                            state.crossings().iter().filter(|own| own.event == event).count()
+                                as f64,
+                        )
                     })
                     .collect(),
             ));
@@ -157,9 +175,9 @@ impl<'a> ParticleRecorder<'a> {
     }
 
     fn arrays(&self, state: Ensemble) -> Vec<Array> {
-        let (count, end) = (state.count(), self.problem.span.end());
+        let (count, end, group) = (state.total(), self.problem.span.end(), state.group().clone());
         let array = |name: &str, shape: &[usize], values| {
-            Array::new(name, shape.into(), Entries::Real(values))
+            Array::new(name, shape.into(), Entries::Real(values)).divided(&group, 0)
         };
         let mut crossings = state.crossings().to_vec();
         crossings.sort_by_key(|crossing| crossing.particle);
@@ -170,17 +188,15 @@ impl<'a> ParticleRecorder<'a> {
             })
             .flatten()
             .collect();
-        let crossings = self
-            .problem
-            .detectors
-            .iter()
-            .any(|detector| detector.records)
-            .then(|| array("crossings", &[crossings.len(), 9], rows));
+        let crossings =
+            self.problem.detectors.iter().any(|detector| detector.records).then(|| {
+                array("crossings", &[group.total(crossings.len() as f64) as usize, 9], rows)
+            });
         let statuses =
             array("status", &[count], state.statuses().iter().copied().map(code).collect());
         let momenta = state
             .is_relativistic()
-            .then(|| (0..count).map(|index| state.momentum(index)).collect::<Vec<_>>());
+            .then(|| (0..state.count()).map(|index| state.momentum(index)).collect::<Vec<_>>());
         let momenta =
             momenta.map(|momenta| array("momentum", &[count, 3], momenta.into_flattened()));
         let (positions, velocities, ends) = state.into_parts(end);
@@ -193,6 +209,11 @@ impl<'a> ParticleRecorder<'a> {
             .chain(crossings)
             .collect()
     }
+}
+
+/// How many particles of all ranks pass the `test`.
+fn count(state: &Ensemble, test: &dyn Fn(Status) -> bool) -> f64 {
+    state.group().total(state.statuses().iter().filter(|&&status| test(status)).count() as f64)
 }
 
 /// A status as a number in the results.
@@ -218,16 +239,16 @@ impl Observer<Ensemble> for ParticleRecorder<'_> {
             totals.fastest.0
         };
         if self.fastest.as_ref().is_none_or(|fastest| frequency > fastest.0) {
-            let (index, count) = (totals.fastest.1, ensemble.count());
-            let t = ensemble.end_time(index).unwrap_or(t);
+            let indices = if problem.is_molecule {
+                (0..ensemble.count()).collect()
+            } else {
+                vec![totals.fastest.1]
+            };
+            let fastest = ensemble.gather(&indices)?;
             self.fastest = Some((
                 frequency,
-                t,
-                ensemble.select(&if problem.is_molecule {
-                    (0..count).collect()
-                } else {
-                    vec![index]
-                })?,
+                fastest.end_time(0).unwrap_or(t),
+                fastest.select(&(0..indices.len()).collect::<Vec<_>>())?,
             ));
         }
         self.speed = self.speed.max(totals.speed);
@@ -257,6 +278,12 @@ impl Observer<Ensemble> for ParticleRecorder<'_> {
         let trajectory = self.trajectory.take().map_or_else(Trajectory::new, Ok)?;
         self.trajectory.insert(trajectory).push(output, t, ensemble)
     }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.series, self.trail, self.launches, self.speed);
+        archive.option(&mut self.fastest, || (0.0, 0.0, self.problem.initial().clone()));
+        Trajectory::persist(&mut self.trajectory, archive);
+    }
 }
 
 impl Recorder<Ensemble> for ParticleRecorder<'_> {
@@ -275,8 +302,13 @@ impl Recorder<Ensemble> for ParticleRecorder<'_> {
         }
         std::mem::take(&mut self.series).store(record);
         self.results(&state, record);
+        let group = if self.problem.output.as_ref().is_some_and(Output::has_all) {
+            state.group().clone()
+        } else {
+            Default::default()
+        };
         record.arrays = self.arrays(state);
-        match self.trajectory.take().map(Trajectory::finish).transpose() {
+        match self.trajectory.take().map(|own| own.finish(&group)).transpose() {
             Ok(array) => record.arrays.extend(array),
             Err(error) => record.warnings.push(error.to_string()),
         }

@@ -1,13 +1,14 @@
 //! `[output]`: the states after every so many steps, streamed to the disk.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Seek, Write};
 use std::num::NonZeroU64;
 use std::ops::Range;
 
-use propagant::Error;
+use propagant::checkpoint::Archive;
 use propagant::particles::Ensemble;
 use propagant::record::{Array, Entries, Spool};
+use propagant::{Error, Group};
 
 use super::read::Language;
 use crate::failure::Result;
@@ -21,6 +22,10 @@ pub struct Output {
 }
 
 impl Output {
+    pub fn has_all(&self) -> bool {
+        self.chosen.is_none()
+    }
+
     pub fn read(top: &Section<'_>, language: &Language, count: usize) -> Result<Option<Self>> {
         top.optional("output", |entry| {
             let section = entry.table(&["every", "particles"])?;
@@ -62,10 +67,10 @@ impl Trajectory {
     }
 
     pub fn push(&mut self, output: &Output, t: f64, ensemble: &Ensemble) -> propagant::Result<()> {
-        self.shape[1] = output.chosen.as_ref().map_or(ensemble.count(), Vec::len);
-        for index in
-            (0..self.shape[1]).map(|k| output.chosen.as_ref().map_or(k, |chosen| chosen[k]))
-        {
+        let chosen = output.chosen.as_ref().map(|chosen| ensemble.gather(chosen)).transpose()?;
+        let ensemble = chosen.as_ref().unwrap_or(ensemble);
+        self.shape[1] = ensemble.count();
+        for index in 0..ensemble.count() {
             let ([x, y, z], [a, b, c]) = (ensemble.positions()[index], ensemble.velocity(index));
             let row = [ensemble.end_time(index).unwrap_or(t), x, y, z, a, b, c];
             self.file.write_all(row.map(f64::to_le_bytes).as_flattened()).map_err(refusal)?;
@@ -74,8 +79,39 @@ impl Trajectory {
         Ok(())
     }
 
-    pub fn finish(self) -> propagant::Result<Array> {
+    /// Its file passes through the archive piece by piece.
+    pub fn persist(own: &mut Option<Self>, archive: &mut Archive<'_>) {
+        let mut shape = own.as_ref().map(|own| own.shape);
+        propagant::persist!(archive; shape);
+        let Some(shape) = shape else { return };
+        let mut copy = || -> io::Result<()> {
+            let own = match own {
+                Some(own) => own,
+                None => own.insert(Self { shape, ..Self::new().map_err(io::Error::other)? }),
+            };
+            own.file.rewind()?;
+            let (length, mut buffer) =
+                (archive.length(8 * shape.iter().product::<usize>()), vec![0; 1 << 16]);
+            for start in (0..length).step_by(1 << 16) {
+                let piece = &mut buffer[..(length - start).min(1 << 16)];
+                if archive.is_reading() {
+                    archive.bytes(piece);
+                    own.file.write_all(piece)?;
+                } else {
+                    own.file.get_mut().read_exact(piece)?;
+                    archive.bytes(piece);
+                }
+            }
+            Ok(())
+        };
+        copy().unwrap_or_else(|error| archive.fail(error));
+    }
+
+    /// `group` divides the particles.
+    pub fn finish(mut self, group: &Group) -> propagant::Result<Array> {
         let file = self.file.into_inner().map_err(|error| refusal(error.into_error()))?;
-        Ok(Array::new("trajectory", self.shape.into(), Entries::Spooled(Spool::new(file))))
+        self.shape[1] = group.total(self.shape[1] as f64) as usize;
+        Ok(Array::new("trajectory", self.shape.into(), Entries::Spooled(Spool::new(file)))
+            .divided(group, 1))
     }
 }

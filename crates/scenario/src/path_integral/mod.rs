@@ -4,6 +4,7 @@ mod outputs;
 
 use std::ops::Range;
 
+use propagant::checkpoint::Keeper;
 use propagant::formula::Formula;
 use propagant::grid::Grid;
 use propagant::kernel::{Kernel, Purpose, SingleStep, System};
@@ -262,8 +263,8 @@ impl Job for Paths {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
-        self.record(monitor).map_err(|error| self.blame(error))
+    fn run(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
+        self.record(monitor, keeper).map_err(|error| self.blame(error))
     }
 
     fn joint(&self) -> Option<Joint> {

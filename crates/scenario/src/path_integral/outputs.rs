@@ -2,9 +2,10 @@
 
 use std::time::Instant;
 
+use propagant::checkpoint::Keeper;
 use propagant::formula::Formula;
 use propagant::grid::Grid;
-use propagant::kernel::SingleStep;
+use propagant::kernel::{Draws, SingleStep};
 use propagant::record::{Array, Chart, Entries, Figure, Record, Value};
 use propagant::{Complex64, Error, Result};
 
@@ -19,7 +20,7 @@ const CRUDE: f64 = 1e-2;
 const FEW: f64 = 100.0;
 
 impl Paths {
-    pub(super) fn record(&self, monitor: Monitor<'_>) -> Result<Record> {
+    pub(super) fn record(&self, monitor: Monitor<'_>, keeper: &Keeper) -> Result<Record> {
         let mut record = Record::default();
         (record.method, record.reason, record.outcome.steps, record.outcome.step) =
             (self.method.id.into(), self.reason.map(Into::into), self.slices, Some(self.step()));
@@ -30,7 +31,9 @@ impl Paths {
                 monitor,
                 &mut record,
             ),
-            (Task::Sample(ends, sampling), _) => self.sample(ends, *sampling, monitor, &mut record),
+            (Task::Sample(ends, sampling), _) => {
+                self.sample(ends, *sampling, monitor, keeper, &mut record)
+            }
             (Task::Leap(ends, settings), _) => self.leap(ends, settings, &mut record),
             (Task::Thermal(observables), Some(grid)) => {
                 self.thermal(observables, grid, monitor, &mut record)
@@ -164,6 +167,7 @@ impl Paths {
         [from, to]: &Ends,
         (paths, seed): (u64, u64),
         monitor: Monitor<'_>,
+        keeper: &Keeper,
         record: &mut Record,
     ) -> Result<()> {
         let started = Instant::now();
@@ -172,7 +176,7 @@ impl Paths {
             [from, to],
             self.span,
             self.slices,
-            (paths, seed),
+            Draws::new(paths, seed).keeper(keeper),
             monitor,
         )?;
         (record.outcome.elapsed, record.outcome.work.applications) =

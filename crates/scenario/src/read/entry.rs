@@ -56,6 +56,11 @@ impl<'a> Entry<'a> {
         own.filter(|_| !self.path.is_empty()).or(self.key.clone())
     }
 
+    /// Its value as the file has it.
+    pub fn source(&self) -> String {
+        self.span().map_or("", |span| &self.source[span]).into()
+    }
+
     pub fn refuse(&self, cause: impl Into<String>, cure: impl Into<String>) -> Failure {
         Failure::refusal(cause, cure).at(self.span())
     }

@@ -44,6 +44,9 @@ pub fn choose(
         return Ok(split);
     }
     let whole = Choice::for_generator(&mut Schrodinger::new(hamiltonian), None, timing, request)?;
+    if splits && !super::slabs::is_distributed(hamiltonian.grid(), &whole) {
+        return Ok(split);
+    }
     let Some([expansion, splitting]) = costs(hamiltonian, start, timing, request.tolerance())
         .filter(|_| splits && timing.steps.is_none())
     else {
@@ -71,7 +74,7 @@ fn costs(
 ) -> Option<[f64; 2]> {
     let (span, hbar, length) = (timing.span, hamiltonian.hbar(), timing.span.duration().abs());
     let spectrum = spectrum(hamiltonian, start, span)?;
-    let stops = (timing.samples.unwrap_or(usual_samples(start.len()))
+    let stops = (timing.samples.unwrap_or(usual_samples(start.space().total_dimension()))
         + hamiltonian.breakpoints(span).len()
         + hamiltonian.landmarks(span).len()) as f64;
     let passes = if hamiltonian.is_linear() { 1.0 } else { 2.3 };

@@ -151,3 +151,5 @@ impl Log {
         self.has_acted && record.times.len() >= 16
     }
 }
+
+propagant::persistent!(Log: commutes, has_acted);

@@ -71,7 +71,8 @@ impl<'a> Shape<'a> {
     fn require_resolved(&self, grid: &Grid, t: f64, state: &[Complex64]) -> Result<()> {
         for (source, state) in self.sources.iter().zip(state.chunks(grid.points())) {
             let Source::Formula(entry, formula) = source else { continue };
-            let least = 1e-3 * state.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
+            let least = 1e-3
+                * grid.group().largest(state.iter().map(Complex64::norm_sqr).fold(0.0, f64::max));
             let full = || {
                 (0..state.len())
                     .filter(|&point| !formula.is_real() && state[point].norm_sqr() > least)
@@ -96,10 +97,10 @@ impl<'a> Shape<'a> {
                     // A jump of the phase is no momentum.
                     (turn.abs() < 1.0).then(|| Complex64::from_polar(state[point].norm_sqr(), turn))
                 };
-                let k = full()
-                    .step_by(full().count() / 500 + 1)
-                    .filter_map(overlap)
-                    .sum::<Complex64>()
+                let stride = grid.group().total(full().count() as f64) as usize / 500 + 1;
+                let k = grid
+                    .group()
+                    .total(full().step_by(stride).filter_map(overlap).sum::<Complex64>())
                     .arg()
                     / nudge;
                 if k.abs() > 1.0001 * axis.top_wavenumber() {
@@ -224,7 +225,7 @@ impl<'a> Initial<'a> {
         let place = self.psi.as_ref().map_or(&self.section.entry, |psi| &psi.entry);
         self.psi
             .iter()
-            .filter(|_| kernels::norm2(&values).is_finite())
+            .filter(|_| grid.group().total(kernels::norm2(&values)).is_finite())
             .try_for_each(|psi| psi.require_resolved(grid, t, &values))?;
         let state = place.blame(hamiltonian.state(values))?;
         if self.section.flag("normalize")? { place.blame(state.normalized()) } else { Ok(state) }

@@ -17,6 +17,7 @@ pub mod levels;
 mod pictures;
 mod recorder;
 mod sampler;
+mod slabs;
 mod terms;
 mod units;
 mod watch;
@@ -79,7 +80,8 @@ struct Wave {
 }
 
 pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
-    let domain = Domain::read(top)?;
+    let mut domain = Domain::read(top)?;
+    domain.grid = slabs::divide(top, &domain.grid, scenario.group())?;
     let (grid, scope) = (&domain.grid, &domain.scope);
     let (mut timing, request) = (Timing::read(top, scope)?, Request::read(top, scope, scenario)?);
     let initial = Initial::read(top, &domain, scenario)?;
@@ -153,7 +155,9 @@ pub fn read(top: &Section<'_>, scenario: &Scenario) -> Result<Box<dyn Job>> {
     let names: Vec<_> = observables.0.iter().map(|observable| observable.0.as_str()).collect();
     let analysis = Analysis::read(&analysis, &domain, &hamiltonian, timing.span, &names)?;
     let affordable = |recipe: &Recipe| with_rule(Some(recipe)) <= scenario.memory_limit();
+    let affordable = |recipe: &Recipe| !grid.group().any(!affordable(recipe));
     let choice = choice::choose(&hamiltonian, &start, &timing, &request, affordable)?;
+    slabs::admit(top, grid, &choice)?;
     let mut memory = with_rule(Some(&choice.recipe));
     let kernel =
         kernel::plan(top, &domain, scenario, (&hamiltonian, &start), &mut timing, &request)?.map(
@@ -270,7 +274,7 @@ impl Problem for Wave {
     }
 
     fn size(&self) -> usize {
-        self.initial.len()
+        self.hamiltonian.grid().total_points() * self.hamiltonian.surfaces()
     }
 
     fn stepper(&self, choice: &Choice) -> propagant::Result<BoxedStepper<'_, WaveFunction>> {
@@ -338,6 +342,10 @@ impl Problem for Wave {
 }
 
 impl Recorded for Wave {
+    fn is_distributed(&self) -> bool {
+        true
+    }
+
     fn describe(&self) -> String {
         describe(&self.hamiltonian)
     }

@@ -1,6 +1,7 @@
 //! Pictures of the density: a space-time map in 1D, frames in 2D, and slices above.
 
 use propagant::Complex64;
+use propagant::checkpoint::{Archive, Persist};
 use propagant::grid::{Axis, Grid};
 use propagant::record::{Chart, Extent, Figure, Film, Panel};
 use propagant::schrodinger::{Hamiltonian, Reading};
@@ -235,4 +236,13 @@ fn film(title: &str, times: Vec<f64>, panels: Vec<Panel>) -> Figure {
             "The pale veil lies where the potential exceeds the mean energy at the start.".into();
     }
     Figure::Film(film)
+}
+
+impl Persist for Pictures<'_> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.seen, self.times, self.energy);
+        self.views
+            .iter_mut()
+            .for_each(|view| propagant::persist!(archive; view.frames, view.potential));
+    }
 }

@@ -1,5 +1,6 @@
 //! What is measured of a wave function at each output.
 
+use propagant::checkpoint::Archive;
 use propagant::formula::Formula;
 use propagant::grid::Grid;
 use propagant::record::{Array, Entries, Extent, Record, Value};
@@ -54,7 +55,8 @@ pub fn arrays(
         name,
         leading.into_iter().chain((surfaces > 1).then_some(surfaces)).chain(grid.shape()).collect(),
         Entries::Complex(values),
-    );
+    )
+    .divided(grid.group(), usize::from(surfaces > 1));
     let extents = grid
         .axes()
         .iter()
@@ -141,6 +143,11 @@ impl Observer<WaveFunction> for WaveRecorder<'_> {
         self.pictures.clear();
         self.analyst = Analyst::new(&self.wave.analysis, &self.wave.hamiltonian);
         self.watch = Watch::new(&self.wave.hamiltonian, &self.wave.has_ends);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.series, self.names, self.pictures, self.watch, self.analyst);
+        self.log.iter_mut().for_each(|log| propagant::persist!(archive; *log));
     }
 }
 

@@ -66,7 +66,7 @@ impl Sampler {
             });
             sum
         });
-        sums.collect::<Vec<_>>().into_iter().sum()
+        space.group().total(sums.collect::<Vec<_>>().into_iter().sum())
     }
 
     /// The first point at which the formula is not finite.

@@ -162,3 +162,9 @@ pub fn long_step(hamiltonian: &Hamiltonian, splitting: &Splitting, step: f64) ->
         grid.finest().axes().iter().zip(hamiltonian.masses()).filter_map(ratio).fold(0.0, f64::max);
     (ratio > 1.000_001).then(|| format!("Δ/h² is {ratio:.3} in units of m/ħ, and above 1 the error at bonds and seams is large; take steps of at most {}", (step / ratio) as f32))
 }
+
+propagant::persistent!(Excess: worst, since);
+
+propagant::persistent!(AxisWatch: peaks, edge, top, coarse);
+
+propagant::persistent!(Watch<'_>: axes, norm2, magnetic_length);

@@ -1,5 +1,6 @@
 //! The density of a packet, seen from its own centre.
 
+use propagant::checkpoint::Archive;
 use propagant::record::{Extent, Figure, Film, Panel};
 use propagant::wavepacket::Packet;
 
@@ -31,6 +32,12 @@ impl Sketches {
             self.halvings += 1;
         }
         self.seen += 1;
+    }
+
+    /// Its packets are like `blank`.
+    pub fn persist(&mut self, blank: &Packet, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.seen, self.halvings);
+        archive.list(&mut self.kept, || (0.0, blank.clone()));
     }
 
     /// In one dimension over time, and else as a film of the plane of the first two coordinates.

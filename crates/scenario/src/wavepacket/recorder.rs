@@ -1,5 +1,6 @@
 //! What is measured of a packet at each output, and at the end.
 
+use propagant::checkpoint::Archive;
 use propagant::linalg::nalgebra::DMatrix;
 use propagant::record::{Array, Entries, Record, Value};
 use propagant::wavepacket::{Meter, Packet, Potential};
@@ -8,7 +9,7 @@ use propagant::{Complex64, Observer, State};
 use super::equation::{Coordinates, Function};
 use super::pictures::Sketches;
 use super::{Wavepacket, basis};
-use crate::evolution::Recorder;
+use crate::evolution::{Problem, Recorder};
 use crate::failure::Result;
 use crate::read::{Entry, Section, dense};
 use crate::series::{self, Series};
@@ -178,6 +179,11 @@ impl Observer<Packet> for PacketRecorder<'_> {
 
     fn begin(&mut self) {
         (self.series, self.sketches, self.fullest) = Default::default();
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.series, self.fullest);
+        self.sketches.persist(self.problem.initial(), archive);
     }
 }
 

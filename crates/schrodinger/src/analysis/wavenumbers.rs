@@ -284,3 +284,5 @@ impl Dispersion {
         self.hamiltonian.stiffness(self.axis) * curvature / self.hamiltonian.hbar
     }
 }
+
+propagant_core::persistent!(Dispersion: last, elapsed, excess);

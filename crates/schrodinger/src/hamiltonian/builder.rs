@@ -183,6 +183,20 @@ impl HamiltonianBuilder {
                 .map(|surface| on(surface).fold(Field::default(), |sum, term| sum + term.1.clone()))
                 .collect()
         };
+        let is_whole = self.grid.group().count() == 1;
+        let undivided = |what: &str| {
+            Error::unsuitable(
+                what,
+                "is not distributed over MPI ranks",
+                "run it as one process, on threads",
+            )
+        };
+        if !is_whole && (self.gauge.is_some() || self.rotation != 0.0) {
+            return Err(undivided("a vector potential or a rotation"));
+        }
+        if !is_whole && (self.feedback.is_some() || self.interactions.hartree.is_some()) {
+            return Err(undivided("feedback or a Hartree term"));
+        }
         let hbar = Error::require_positive("hbar", self.hbar)?;
         let (gauge, shift) = gauge(&self.grid, &masses, self.gauge, self.rotation)?;
         gauge.require_whole_flux(hbar)?;
@@ -229,6 +243,9 @@ impl HamiltonianBuilder {
                 "so small that the kinetic energy on this grid overflows",
                 "choose other units",
             ));
+        }
+        if !is_whole && hamiltonian.is_responsive() {
+            return Err(undivided("an interaction that needs implicit flows"));
         }
         if hamiltonian.losses.iter().all(Field::is_static) {
             Potential::require_no_gain(&hamiltonian)?;

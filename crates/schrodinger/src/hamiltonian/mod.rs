@@ -200,11 +200,12 @@ impl Hamiltonian {
     /// The integral of `function` times the density of `state`, not divided by the norm.
     pub fn expectation(&self, function: impl Fn(&[f64]) -> f64 + Sync, state: &[Complex64]) -> f64 {
         let (values, space) = (self.grid.tabulate(function), self.grid.space(1));
-        state
+        let own: f64 = state
             .iter()
             .zip(values.iter().enumerate().cycle())
             .map(|(psi, (point, value))| psi.norm_sqr() * value * space.weight(point))
-            .sum()
+            .sum();
+        space.group().total(own)
     }
 
     /// The largest kinetic energy that the grid can hold.

@@ -3,6 +3,7 @@
 mod parts;
 mod response;
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Error, Result, Span, Split, Stage, Work};
 use propagant_grid::{Action, Diagonal, Network, Rotations, Sweeper};
 
@@ -30,9 +31,9 @@ pub struct SplitOperator {
     flows: Vec<AxisFlow>,
     network: Option<Network>,
     pending: Sweep,
-    /// Room for potential flows that come again and again, and the axis and `τ` of those stored.
+    /// Room for potential flows that come again and again, and the axis and `τ` of those that have a place, with whether it is filled.
     tables: Vec<Diagonal>,
-    stored: Vec<(usize, f64)>,
+    stored: Vec<((usize, f64), bool)>,
     work: Work,
 }
 
@@ -102,14 +103,22 @@ impl SplitOperator {
         self.parts.contains(&Part::Measure)
     }
 
+    /// Whether the lines along `axis` leave their process, and so cannot meet the potential.
+    fn is_transposed(&self, axis: usize) -> bool {
+        axis == 0 && self.hamiltonian.grid.group().is_shared()
+    }
+
     /// The table of the current potential flow, which is made now if there is room.
     fn table(&mut self, axis: usize) -> Option<usize> {
         let key = (axis, self.phase.tau);
-        self.stored.iter().position(|&stored| stored == key).or_else(|| {
-            self.sweeper.record(axis, &self.phase, self.tables.get_mut(self.stored.len())?);
-            self.stored.push(key);
-            Some(self.stored.len() - 1)
-        })
+        let index =
+            self.stored.iter().position(|stored| stored.0 == key).unwrap_or(self.stored.len());
+        let table = self.tables.get_mut(index)?;
+        self.stored.extend((index == self.stored.len()).then_some((key, false)));
+        if !std::mem::replace(&mut self.stored[index].1, true) {
+            self.sweeper.record(axis, &self.phase, table);
+        }
+        Some(index)
     }
 
     /// Adds a flow along `axis` to the pending sweep, after running that if it has no room.
@@ -129,6 +138,7 @@ impl SplitOperator {
                 1
             };
         if is_full
+            || potential.is_some() && self.is_transposed(axis)
             || own.is_some_and(|own| {
                 own != axis || *time != stage.time && !self.hamiltonian.gauge.is_static()
             })
@@ -204,6 +214,7 @@ impl SplitOperator {
         if self.pending.potential.is_some()
             || self.phase.mean_field.is_some()
             || self.response.is_some()
+            || self.pending.axis.is_some_and(|axis| self.is_transposed(axis))
         {
             self.flush(state)?;
         }
@@ -239,8 +250,12 @@ impl SplitOperator {
             }
             return Ok(());
         }
-        let rises = self.pending.axis == Some(0);
-        (0..=last).try_for_each(|k| self.push(if rises { k } else { last - k }, 0, stage, state))
+        // An axis that is transposed changes places with the next, which keeps it from the ends of the order.
+        let is_swapped = self.is_transposed(0) && last > 1;
+        let axis = |place: usize| if is_swapped && place < 2 { 1 - place } else { place };
+        let rises = self.pending.axis == Some(axis(0));
+        (0..=last)
+            .try_for_each(|k| self.push(axis(if rises { k } else { last - k }), 0, stage, state))
     }
 }
 
@@ -316,5 +331,11 @@ impl Split for SplitOperator {
         let mut work = self.work;
         work.iterations = self.response.as_ref().map_or(0, |response| response.iterations);
         work
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.stored);
+        self.stored.iter_mut().for_each(|stored| stored.1 &= !archive.is_reading());
+        self.response.iter_mut().for_each(|response| propagant_core::persist!(archive; *response));
     }
 }

@@ -175,3 +175,5 @@ impl Nonlinear<Complex64> for Adjoint<'_, '_> {
         16.0
     }
 }
+
+propagant_core::persistent!(Response: field, slope);

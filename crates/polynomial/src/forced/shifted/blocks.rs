@@ -3,6 +3,7 @@
 //! Over a step, the change of state `i` obeys `d' = Gd + Gyᵢ + αᵢg`. Near frequencies have nearly
 //! dependent `Gyᵢ`, so a few singular vectors of `[g, Gy₁, Gy₂, …]` span all these sources.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{Error, Operator, Result, Span, Vector, kernels};
 use propagant_linalg::nalgebra::{DMatrix, DVector, RowDVector};
@@ -195,6 +196,10 @@ impl Strategy for InBlocks {
             MOST_HALVINGS,
             "raise the `degree`",
         ))
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.width, self.next);
     }
 
     fn findings(&self) -> Vec<(&'static str, Value)> {

@@ -2,7 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use propagant_core::{Complex64, Result, Span, kernels};
+use propagant_core::checkpoint::Archive;
+use propagant_core::{Complex64, Result, Span, kernels, persist, persistent};
 
 use super::projector::Projector;
 use super::steady::Shifted;
@@ -44,6 +45,10 @@ impl Transient {
 }
 
 impl Strategy for Transient {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        persist!(archive; self.projector);
+    }
+
     fn advance(
         &mut self,
         account: &mut Account,
@@ -100,6 +105,8 @@ struct Repeating {
     /// The response to one period with its error, and the period and tolerance for which it was found.
     response: Option<(Vec<f64>, f64, (Span, f64))>,
 }
+
+persistent!(Repeating: response);
 
 impl PeriodSplit {
     pub fn new(projector: Projector, shape: Vec<f64>, waves: &[Wave]) -> Result<Self> {
@@ -167,6 +174,10 @@ impl PeriodSplit {
 }
 
 impl Strategy for PeriodSplit {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        persist!(archive; self.projector, self.runs[..]);
+    }
+
     fn advance(
         &mut self,
         account: &mut Account,

@@ -331,3 +331,5 @@ impl Projector {
         rates.filter(|&rate| rate > 1e-8 * self.system.reach()).count()
     }
 }
+
+propagant_core::persistent!(Projector: last);

@@ -1,5 +1,6 @@
 //! Restarts in time, and restarts in dimension.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::record::Value;
 use propagant_core::{Result, Span, Work, kernels};
 use propagant_linalg::nalgebra::DMatrix;
@@ -53,6 +54,10 @@ impl Strategy for InTime {
         }
         Ok(length)
     }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.projector);
+    }
 }
 
 pub struct InDimension {
@@ -102,6 +107,10 @@ impl Strategy for InDimension {
             .into_iter()
             .zip(self.found.map(Value::from))
             .collect()
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant_core::persist!(archive; self.projector, self.found);
     }
 }
 

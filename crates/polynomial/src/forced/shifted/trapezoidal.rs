@@ -1,5 +1,6 @@
 //! The implicit trapezoidal rule, with one LU for each length of step.
 
+use propagant_core::checkpoint::Archive;
 use propagant_core::{Error, Operator, Result, Span, Stepper, Vector, Work, kernels};
 use propagant_linalg::Resolvent;
 
@@ -92,5 +93,22 @@ impl Stepper for Trapezoidal {
     fn restart(&mut self, piece: Span) {
         self.piece = Some(piece);
         self.factors.iter_mut().for_each(|factor| factor.is_current = false);
+    }
+
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        // A step takes the factors of an earlier one that differs from it by rounding.
+        let mut steps: Vec<_> =
+            self.factors.iter().map(|factor| (factor.step, factor.is_current)).collect();
+        propagant_core::persist!(archive; steps);
+        if archive.is_reading() {
+            let factor = |(step, is_current)| {
+                self.system.real(2.0 / step).map(|inverse| Factor { step, inverse, is_current })
+            };
+            self.factors =
+                steps.into_iter().map(factor).collect::<Result<_>>().unwrap_or_else(|error| {
+                    archive.fail(error);
+                    Vec::new()
+                });
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The analyses that are made at each output.
 
 use propagant::Result;
+use propagant::checkpoint::{Archive, Persist};
 use propagant::record::Value;
 use propagant::schrodinger::analysis::{AdiabaticBasis, Dispersion, Probe};
 use propagant::schrodinger::{Hamiltonian, Reading, WaveFunction};
@@ -147,5 +148,12 @@ impl<'a> Analyst<'a> {
         }
         let present = sides(&reading.positions[axis]);
         Ok([present[0] + self.absorbed[0], present[2] + self.absorbed[1]])
+    }
+}
+
+impl Persist for Analyst<'_> {
+    fn persist(&mut self, archive: &mut Archive<'_>) {
+        propagant::persist!(archive; self.absorbed, self.last);
+        self.dispersion.iter_mut().for_each(|own| own.persist(archive));
     }
 }

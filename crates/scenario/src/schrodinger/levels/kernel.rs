@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use propagant::Outcome;
+use propagant::checkpoint::Keeper;
 use propagant::kernel::{Kernel, Purpose, System};
 use propagant::record::Record;
 use propagant::schrodinger::Levels;
@@ -69,7 +70,7 @@ impl Job for ByKernel {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, monitor: Monitor<'_>, _: &Keeper) -> Result<Record> {
         let (Self { bound, kernel, system, step }, started) = (self, Instant::now());
         let found = kernel
             .levels_with(system, bound.hamiltonian().grid(), Some(*step), bound.count, monitor)

@@ -7,6 +7,7 @@ mod studies;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use propagant::checkpoint::Keeper;
 use propagant::grid::Grid;
 use propagant::kernel::Purpose;
 use propagant::limits::Bytes;
@@ -306,7 +307,7 @@ impl Job for Bound {
         })
     }
 
-    fn run(&self, monitor: Monitor<'_>) -> Result<Record> {
+    fn run(&self, monitor: Monitor<'_>, _: &Keeper) -> Result<Record> {
         let (levels, outcome) = self.solve(&self.stages, monitor)?;
         Ok(self.record(levels, outcome)?)
     }

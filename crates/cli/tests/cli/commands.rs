@@ -1,90 +1,13 @@
 //! The command as a user meets it: statuses, streams and files.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
 use ndarray::ArrayD;
 use propagant::Complex64;
 use serde_json::Value;
-use tempfile::TempDir;
 
-const SCENARIO: &str = r#"kind = "schrodinger"
-title = "</title><script>alert('é')</script>"
-
-[grid]
-x = { min = -10, max = 10, points = 64 }
-
-[hamiltonian]
-potential = "x^2/2"
-
-[initial]
-psi = "exp(-(x - 1)^2/2)"
-normalize = true
-
-[time]
-end = 2
-steps = 20
-samples = 5
-
-[method]
-name = "split-strang"
-
-[observe]
-"=1+1,\"<b>" = "x"
-"#;
-
-struct Session(TempDir);
-
-struct Reply {
-    status: i32,
-    out: String,
-    err: String,
-}
-
-impl Session {
-    fn new() -> Self {
-        let session = Self(TempDir::new().unwrap());
-        fs::write(session.0.path().join("case.toml"), SCENARIO).unwrap();
-        session
-    }
-
-    fn call(&self, line: &str) -> Reply {
-        let output = Command::new(env!("CARGO_BIN_EXE_propagant"))
-            .args(line.split(' '))
-            .current_dir(self.0.path())
-            .output()
-            .unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Reply { status: output.status.code().unwrap(), out, err }
-    }
-
-    fn json(&self, line: &str) -> Value {
-        let reply = self.call(&format!("{line} --json"));
-        assert_eq!(reply.status, 0, "{}", reply.err);
-        serde_json::from_str(&reply.out).unwrap()
-    }
-
-    fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
-
-    fn contents(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
-        let file = |path: &Path| {
-            (
-                path.file_name().unwrap().to_str().unwrap().to_owned(),
-                fs::read(path).unwrap_or_default(),
-            )
-        };
-        let mut files: Vec<_> = fs::read_dir(self.0.path().join(folder))
-            .unwrap()
-            .map(|entry| file(&entry.unwrap().path()))
-            .collect();
-        files.sort();
-        files
-    }
-}
+use crate::session::{SCENARIO, Session, signal};
 
 #[test]
 fn a_run_leaves_its_summary_series_state_scenario_and_report() {
@@ -379,7 +302,7 @@ fn an_interrupted_optimisation_leaves_its_best_field() {
         .unwrap();
     let mut table = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
     assert!(table.next().unwrap().contains("j_t") && table.nth(2).is_some());
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    signal(&child, "INT");
     assert!(table.any(|line| line.contains("interrupted")));
     assert_eq!(child.wait().unwrap().code(), Some(1));
 
