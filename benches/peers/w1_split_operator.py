@@ -10,15 +10,18 @@ import numpy as np
 
 numba.config.THREADING_LAYER = "workqueue"  # measured faster than the default beside FFT threads
 
+SIDES = {"w1-2d": 512, "w1-3d": 128, "w1-2d-384": 384, "w1-3d-100": 100}
+
 
 class Problem:
     """Grid, initial state, potential and kinetic phase of one case."""
 
     def __init__(self, case: str) -> None:
-        if case == "w1-2d":
-            n, dim, half, self.dt, self.steps, self.g = 512, 2, 10.0, 0.01, 500, 0.0
+        n = SIDES[case]
+        if case.startswith("w1-2d"):
+            dim, half, self.dt, self.steps, self.g = 2, 10.0, 0.01, 500, 0.0
         else:
-            n, dim, half, self.dt, self.steps, self.g = 128, 3, 8.0, 0.005, 40, 100.0
+            dim, half, self.dt, self.steps, self.g = 3, 8.0, 0.005, 40, 100.0
         dx = 2 * half / n
         r = np.meshgrid(*[-half + dx * np.arange(n)] * dim, indexing="ij", sparse=True)
         k = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(n, dx)] * dim, indexing="ij", sparse=True)
@@ -140,4 +143,4 @@ def with_jax(case: str) -> Line:
 PEERS = {"scipy-fft": with_scipy, "pyfftw": with_pyfftw, "jax": with_jax}
 
 if __name__ == "__main__":
-    main({(c, name): partial(f, c) for c in ("w1-2d", "w1-3d") for name, f in PEERS.items()})
+    main({(c, name): partial(f, c) for c in SIDES for name, f in PEERS.items()})

@@ -34,25 +34,20 @@ pub struct Workload {
 
 /// Every workload.
 pub const WORKLOADS: &[Workload] = &[
+    PLANE,
+    CONDENSATE,
+    // On awkward sizes, no library may be faster.
     Workload {
-        name: "w1-2d",
-        script: Some("w1_split_operator.py"),
-        changes: &[],
-        target: ("pyfftw", 2.0),
-        checksum: (Complex64::new(-0.092379856109, -0.037687563242), 1e-11),
-        scenario: include_str!("../workloads/w1-2d.toml"),
-        files: None,
-        task: None,
+        name: "w1-2d-384",
+        target: ("pyfftw", 1.0),
+        changes: &["grid.x.points=384", "grid.y.points=384"],
+        ..PLANE
     },
     Workload {
-        name: "w1-3d",
-        script: Some("w1_split_operator.py"),
-        changes: &[],
-        target: ("pyfftw", 2.5),
-        checksum: (Complex64::new(-0.029439914460, -0.805266336972), 1e-11),
-        scenario: include_str!("../workloads/w1-3d.toml"),
-        files: None,
-        task: None,
+        name: "w1-3d-100",
+        target: ("pyfftw", 1.0),
+        changes: &["grid.x.points=100", "grid.y.points=100", "grid.z.points=100"],
+        ..CONDENSATE
     },
     Workload {
         name: "w2",
@@ -86,6 +81,25 @@ pub const WORKLOADS: &[Workload] = &[
     },
     yee("w4-2d", include_str!("../workloads/w4-2d.toml"), 4.0, (7.71843664917e-5, 1e-10)),
     yee("w4-3d", include_str!("../workloads/w4-3d.toml"), 4.0, (1.07212927100e-6, 1e-10)),
+    Workload {
+        changes: &[
+            "grid.x.max=384",
+            "grid.y.max=384",
+            "shapes.0.sphere={ center = [192, 192], radius = 72.1 }",
+            "sources.0.at=[96, 192]",
+        ],
+        ..yee("w4-2d-384", include_str!("../workloads/w4-2d.toml"), 1.0, (5.24148484482e-04, 1e-10))
+    },
+    Workload {
+        changes: &[
+            "grid.x.max=100",
+            "grid.y.max=100",
+            "grid.z.max=100",
+            "shapes.0.sphere={ center = [50, 50, 50], radius = 19.1 }",
+            "sources.0.at=[20, 50, 50.5]",
+        ],
+        ..yee("w4-3d-100", include_str!("../workloads/w4-3d.toml"), 1.0, (1.28082740729e-06, 1e-10))
+    },
     // The layers differ from Meep's.
     yee("w4-3d-pml", include_str!("../workloads/w4-3d-pml.toml"), 5.0, (6.90913e-7, 1e-4)),
     // The monitor may cost 30 %.
@@ -257,6 +271,28 @@ const LEVELS: Workload = Workload {
     checksum: (Complex64::new(38.3871747115, 0.0), 1e-9),
     scenario: include_str!("../workloads/levels.toml"),
     changes: &[],
+    files: None,
+    task: None,
+};
+
+const PLANE: Workload = Workload {
+    name: "w1-2d",
+    script: Some("w1_split_operator.py"),
+    changes: &[],
+    target: ("pyfftw", 2.0),
+    checksum: (Complex64::new(-0.092379856109, -0.037687563242), 1e-11),
+    scenario: include_str!("../workloads/w1-2d.toml"),
+    files: None,
+    task: None,
+};
+
+const CONDENSATE: Workload = Workload {
+    name: "w1-3d",
+    script: Some("w1_split_operator.py"),
+    changes: &[],
+    target: ("pyfftw", 2.5),
+    checksum: (Complex64::new(-0.029439914460, -0.805266336972), 1e-11),
+    scenario: include_str!("../workloads/w1-3d.toml"),
     files: None,
     task: None,
 };

@@ -150,3 +150,7 @@ pub fn array(record: &Record, name: &str) -> Vec<f64> {
 pub fn relative(found: &[f64], expected: &[f64]) -> f64 {
     (kernels::distance2(found, expected) / kernels::norm2(expected)).sqrt()
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/extending.md")]
+struct Guide;

@@ -123,26 +123,38 @@ impl Outside {
         }
         fs::write(self.folder.join("patches.toml"), patches)?;
         self.install(&["--config", "patches.toml", "--path", "propagant-cli"])?;
-        let page = fs::read_to_string(self.clone.join("docs/install.md"))?;
-        for name in ["composition", "polynomial"] {
+        for (name, page) in [
+            ("propagant-composition", "install"),
+            ("propagant-polynomial", "install"),
+            ("propagant", "extending"),
+        ] {
+            let (page, start) = (
+                fs::read_to_string(self.clone.join(format!("docs/{page}.md")))?,
+                format!("use {}::", name.replace('-', "_")),
+            );
+            let user = format!("{name}-user");
             let mut programs =
                 page.split("```rust\n").filter_map(|block| block.split("```").next());
             let program = programs
-                .find(|program| program.starts_with(&format!("use propagant_{name}::")))
-                .ok_or(format!("docs/install.md has no program for {name}"))?;
-            fs::create_dir_all(self.folder.join(name).join("src"))?;
-            fs::write(self.folder.join(name).join("src/main.rs"), program)?;
+                .find(|program| program.starts_with(&start))
+                .ok_or(format!("the manual has no program for {name}"))?;
+            fs::create_dir_all(self.folder.join(&user).join("src"))?;
+            fs::write(self.folder.join(&user).join("src/main.rs"), program)?;
             fs::write(
-                self.folder.join(name).join("Cargo.toml"),
+                self.folder.join(&user).join("Cargo.toml"),
                 format!(
-                    "[package]\nname = \"{name}-user\"\nedition = \"2024\"\n[dependencies]\npropagant-{name} = \"*\"\n"
+                    "[package]\nname = \"{user}\"\nedition = \"2024\"\n[dependencies]\n{name} = \"*\"\n"
                 ),
             )?;
-            require_cosine(
-                self.command("cargo")
-                    .args(["run", "--release", "--config", "patches.toml", "--manifest-path"])
-                    .arg(Path::new(name).join("Cargo.toml")),
-            )?;
+            let mut run = self.command("cargo");
+            run.args(["run", "--release", "--config", "patches.toml", "--manifest-path"])
+                .arg(Path::new(&user).join("Cargo.toml"));
+            // The guide's program judges itself.
+            if name == "propagant" {
+                output(&mut run).map(drop)
+            } else {
+                require_cosine(&mut run)
+            }?;
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod bench;
 mod dist;
+mod floors;
 mod ranks;
 mod verify;
 
@@ -20,6 +21,8 @@ enum Task {
     Bench(bench::Options),
     /// Install the last commit in every way that users do, outside the checkout, and run each
     Dist(dist::Options),
+    /// Hold the crates to their floors, and build each alone
+    Floors,
 }
 
 fn workspace() -> &'static Path {
@@ -31,6 +34,7 @@ fn main() -> ExitCode {
         Task::Verify(options) => verify::run(&options),
         Task::Bench(options) => bench::run(&options),
         Task::Dist(options) => dist::run(&options),
+        Task::Floors => floors::run(),
     };
     outcome
         .inspect_err(|error| eprintln!("{error}"))

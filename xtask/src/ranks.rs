@@ -9,6 +9,8 @@ use serde_json::{Value, json};
 /// On two ranks: the least gain in speed of some workloads, and the largest share of the memory for any.
 const GAINS: [(&str, f64); 2] = [("w4-3d", 1.6), ("w1-3d", 1.3)];
 const MEMORY: f64 = 0.6;
+/// This takes only the memory of the program and of MPI.
+const EMPTY: &str = "kind = 'maxwell'\ngrid = { x = { min = 0, max = 64 }, y = { min = 0, max = 2 }, resolution = 1 }\ninitial.ez = 1\ntime.end = 1";
 
 /// The seconds of the solve, and the most megabytes that any rank has had.
 fn launch(binary: &Path, file: &Path, ranks: u16) -> Result<[f64; 2]> {
@@ -57,6 +59,10 @@ pub fn run(workloads: &[&Workload], ranks: u16, repeat: u32) -> Result<()> {
         return Err("the command does not build with the feature `mpi`".into());
     }
     let (binary, folder) = (root.join("target/release/propagant"), root.join("target/workloads"));
+    let empty = folder.join("empty.toml");
+    std::fs::create_dir_all(&folder).and_then(|()| std::fs::write(&empty, EMPTY))?;
+    let [[_, idle_whole], [_, idle_part]] =
+        [launch(&binary, &empty, 1)?, launch(&binary, &empty, ranks)?];
     for workload in workloads {
         workload.scenario(&folder)?;
         let (file, mut best) =
@@ -71,6 +77,7 @@ pub fn run(workloads: &[&Workload], ranks: u16, repeat: u32) -> Result<()> {
             "{}",
             json!({ "workload": workload.name, "ranks": ranks, "seconds": seconds, "serial_seconds": serial, "megabytes": part, "serial_megabytes": whole })
         );
+        let net = (part - idle_part) / (whole - idle_whole);
         let target = GAINS.iter().find(|own| own.0 == workload.name && ranks == 2);
         let verdict = target.map(|(_, least)| {
             format!(
@@ -81,7 +88,7 @@ pub fn run(workloads: &[&Workload], ranks: u16, repeat: u32) -> Result<()> {
             )
         });
         eprintln!(
-            "{} on {ranks} ranks: {gain:.2} times as fast as one process, each with {share:.2} of its memory{}",
+            "{} on {ranks} ranks: {gain:.2} times as fast as one process, each with {share:.2} of its memory, and {net:.2} of that beyond an empty run{}",
             workload.name,
             verdict.unwrap_or_default()
         );

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::{Args, Subcommand, value_parser};
-use propagant::composition::workshop::{Ensemble, Search, Task, break_even, order_conditions};
+use propagant::composition::workshop::{Demand, Pairs, Search, break_even, order_conditions};
 use propagant::composition::{Scheme, WORD_TOLERANCE, catalogue};
 use propagant::{Error, Result};
 use propagant_scenario::{SETS_FORMAT, read_sets};
@@ -119,7 +119,7 @@ pub fn execute(command: Formula) -> Result<Listing, Stop> {
         Formula::Check { set } => check(&set.scheme()?),
         Formula::Search(wish) => search(&wish)?,
         Formula::Select { time, error, parts, file } => select(
-            Task::new(time, error, parts)?,
+            Demand::new(time, error, parts)?,
             file.map_or(Ok(Vec::new()), |file| read_sets(&file))?,
         )?,
     })
@@ -159,7 +159,7 @@ fn unprocessed<'a>() -> impl Iterator<Item = &'a Scheme> {
 }
 
 fn constant_of(scheme: &Scheme) -> Option<f64> {
-    Ensemble::usual().constants(&[scheme]).ok().map(|constants| constants[0])
+    Pairs::usual().constants(&[scheme]).ok().map(|constants| constants[0])
 }
 
 fn short(value: Option<f64>) -> String {
@@ -168,7 +168,7 @@ fn short(value: Option<f64>) -> String {
 
 fn list() -> Result<Listing> {
     let plain: Vec<_> = unprocessed().collect();
-    let constants = Ensemble::usual().constants(&plain)?;
+    let constants = Pairs::usual().constants(&plain)?;
     let (mut rows, mut sets) =
         (vec![["name", "order", "stages", "χ", "source"].map(String::from)], Vec::new());
     for (method, scheme) in catalogue().iter() {
@@ -339,8 +339,8 @@ fn search(wish: &Wish) -> Result<Listing, Stop> {
     Ok(Listing { text, json, stop: None })
 }
 
-fn select(task: Task, own: Vec<Scheme>) -> Result<Listing> {
-    let offers = task.offers(&unprocessed().chain(&own).collect::<Vec<_>>(), &Ensemble::usual())?;
+fn select(task: Demand, own: Vec<Scheme>) -> Result<Listing> {
+    let offers = task.offers(&unprocessed().chain(&own).collect::<Vec<_>>(), &Pairs::usual())?;
     let (best, mut rows, mut sets) = (
         &offers[0],
         vec![

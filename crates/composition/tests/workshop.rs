@@ -1,7 +1,7 @@
 //! GI-2 and GI-3. `data/constants.json` was computed with mpmath at 50 digits.
 
 use nalgebra::DMatrix;
-use propagant_composition::workshop::{Ensemble, Search, Task, break_even, order_conditions};
+use propagant_composition::workshop::{Demand, Pairs, Search, break_even, order_conditions};
 use propagant_composition::{Scheme, catalogue};
 use propagant_core::Complex64;
 use serde_json::{Map, Value};
@@ -63,14 +63,14 @@ fn gi2_the_constant_of_a_fixed_pair_tells_the_error_of_one_step() {
     let known: Map<String, Value> =
         serde_json::from_str(include_str!("data/constants.json")).unwrap();
     let [outer, inner] = fixed_pair().map(|matrix| matrix.transpose());
-    let ensemble = Ensemble::pair(outer.as_slice(), inner.as_slice()).unwrap();
+    let pairs = Pairs::one(outer.as_slice(), inner.as_slice()).unwrap();
     let sets: Vec<_> = known
         .iter()
         .filter_map(|(name, known)| Some((named(name), known.get("chi_fixed")?.as_f64()?)))
         .collect();
     assert!(sets.len() >= 30);
     for (scheme, expected) in sets {
-        let constant = ensemble.constants(&[&scheme]).unwrap()[0];
+        let constant = pairs.constants(&[&scheme]).unwrap()[0];
         assert!((constant / expected - 1.0).abs() < 1e-3, "{}: {constant}", scheme.name());
         let predicted = constant * 0.25f64.powi(scheme.order() as i32 + 1);
         assert!(
@@ -95,7 +95,7 @@ fn gi2_random_pairs_give_the_constants_and_the_break_evens_of_the_paper() {
         ("morales-10-m16", 1.8e-8),
     ]
     .map(|(name, constant)| (named(name), constant));
-    let constants = Ensemble::usual().constants(&sets.each_ref().map(|set| &set.0)).unwrap();
+    let constants = Pairs::usual().constants(&sets.each_ref().map(|set| &set.0)).unwrap();
     assert!(
         constants.iter().zip(&sets).all(|(found, set)| (found / set.1 - 1.0).abs() < 0.25),
         "{constants:?}"
@@ -109,21 +109,21 @@ fn gi2_random_pairs_give_the_constants_and_the_break_evens_of_the_paper() {
 #[test]
 fn an_offer_meets_its_error_within_its_bound_and_the_order_rises_with_the_demand() {
     let [outer, inner] = fixed_pair().map(|matrix| matrix.transpose());
-    let (ensemble, sets) = (
-        Ensemble::pair(outer.as_slice(), inner.as_slice()).unwrap(),
+    let (pairs, sets) = (
+        Pairs::one(outer.as_slice(), inner.as_slice()).unwrap(),
         ["strang", "blanes-moan-4", "morales-8-m10", "sofroniou-spaletta-10"].map(named),
     );
-    for offer in Task::new(20.0, 1e-5, 2).unwrap().offers(&sets.each_ref(), &ensemble).unwrap() {
+    for offer in Demand::new(20.0, 1e-5, 2).unwrap().offers(&sets.each_ref(), &pairs).unwrap() {
         let error = error_of(&offer.scheme, 20.0 / offer.steps, offer.steps as usize);
         assert!((1e-8..1e-5).contains(&error) && error < offer.bound, "{offer:?}: {error}");
     }
-    let offer = &Task::new(20.0, 1e-5, 4).unwrap().offers(&[&sets[1]], &ensemble).unwrap()[0];
+    let offer = &Demand::new(20.0, 1e-5, 4).unwrap().offers(&[&sets[1]], &pairs).unwrap()[0];
     assert_eq!(
         offer.exponentials,
         offer.steps * (sets[1].product(&[0, 1, 2, 3]).factors().len() - 1) as f64 + 1.0
     );
     let cheapest = |error: f64| {
-        Task::new(100.0, error, 2).unwrap().offers(&sets.each_ref(), &ensemble).unwrap()[0]
+        Demand::new(100.0, error, 2).unwrap().offers(&sets.each_ref(), &pairs).unwrap()[0]
             .scheme
             .order()
     };
@@ -225,7 +225,7 @@ fn a_search_that_cannot_succeed_is_refused_and_one_that_does_not_is_empty() {
     assert!(
         Search::new(7).is_err()
             && Search::new(6).unwrap().sigma(f64::NAN).run().is_err()
-            && Task::new(1.0, 0.0, 2).is_err()
+            && Demand::new(1.0, 0.0, 2).is_err()
     );
     assert!(Search::new(8).unwrap().near(&[0.0; 15]).run().unwrap().roots.is_empty());
 }

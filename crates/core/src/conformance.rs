@@ -1,16 +1,22 @@
 //! Tests any [`Stepper`] against what its [`Method`] claims.
 //!
 //! Give a [`Suite`] a small smooth problem with a known answer, good to 1e-14. It measures the
-//! order, each declared invariant, and whether the stepper lands on uneven stops.
+//! order, each declared invariant, and whether the stepper lands on uneven stops and resumes from a checkpoint.
 
+use std::cell::OnceCell;
 use std::fmt;
+use std::io::{self, Cursor, Write};
+use std::rc::Rc;
 
+use crate::checkpoint::{Keeper, Store};
 use crate::{Driver, Invariant, Method, Result, Schedule, Span, State, Stepper};
 
 /// How far the observed order may lie from the declared one.
 pub const ORDER_SLACK: f64 = 0.2;
 /// How far an invariant may drift.
 const DRIFT: f64 = 1e-11;
+/// The same stepper does both runs, and what it has cached in the first may change the last bits of the second.
+const RESUMED: f64 = 1e-12;
 /// Errors below this, plus a few roundings for each operation, are too noisy to tell an order.
 const FLOOR: f64 = 2e-12;
 /// The order is fitted on at most this many steps.
@@ -22,7 +28,7 @@ const MOST_OPERATIONS: f64 = 5e4;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Check {
-    /// What was measured: `order`, `accuracy`, `landing`, or the name of an invariant.
+    /// What was measured: `order`, `accuracy`, `landing`, `resuming`, or the name of an invariant.
     pub name: String,
     /// The observed order, error or drift. It is NaN where none could be measured.
     pub measured: f64,
@@ -67,6 +73,25 @@ impl fmt::Display for Report {
                 _ => write!(f, "{gap}{name} {measured:.0e}{mark}")?,
             }
         }
+        Ok(())
+    }
+}
+
+/// Keeps the first checkpoint.
+#[derive(Clone, Default)]
+struct First(Rc<OnceCell<Vec<u8>>>);
+
+impl Store for First {
+    fn is_due(&self) -> bool {
+        self.0.get().is_none()
+    }
+
+    fn write(&self, contents: &mut dyn FnMut(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let mut bytes = Vec::new();
+        contents(&mut bytes).map_err(|error| {
+            crate::Error::failed(error, "let the stepper and its state persist")
+        })?;
+        self.0.get_or_init(|| bytes);
         Ok(())
     }
 }
@@ -133,7 +158,37 @@ impl<'a, U: State> Suite<'a, U> {
         let end = self.advance(stepper, self.span, landing.0, &uneven, &self.initial)?;
         let error = self.exact.relative_distance(&end);
         report.add("landing", error, error <= landing.1);
+        let change = self.resuming(stepper, coarse.or(landing.0).map(|steps| steps.max(4)))?;
+        report.add("resuming", change, change <= RESUMED);
         Ok(report)
+    }
+
+    /// How far a run that goes on from its first checkpoint ends from one that never stopped.
+    fn resuming<S: Stepper<State = U> + ?Sized>(
+        &self,
+        stepper: &mut S,
+        steps: Option<u64>,
+    ) -> Result<f64> {
+        let schedule = steps
+            .into_iter()
+            .fold(
+                Schedule::builder(self.span).samples(if steps.is_some() { 2 } else { 3 }),
+                |schedule, steps| schedule.steps(steps),
+            )
+            .build()?;
+        let (first, batch) = (First::default(), steps.map_or(1, |steps| steps / 2));
+        let mut run = |keeper: Keeper| {
+            let mut state = self.initial.clone();
+            Driver::new()
+                .keeper(&keeper)
+                .batch(batch)
+                .run(stepper, &schedule, &mut state)
+                .map(|_| state)
+        };
+        let whole = run(Keeper::new(first.clone()))?;
+        let bytes = first.0.get().cloned().unwrap_or_default();
+        let length = bytes.len() as u64;
+        Ok(whole.relative_distance(&run(Keeper::resuming(first, Cursor::new(bytes), length)?)?))
     }
 
     /// Tests only the invariants of `method`, over this many `steps` or else the stepper's own.

@@ -32,7 +32,7 @@ pub use axis::{Axis, Basis, Nodes};
 pub use coulomb::lattice_coulomb;
 pub use field::{Field, Snapshot, Unsteady};
 pub use grid::Grid;
-pub use lines::{Banded, Group, Modes, Rotations, Spectral, Stencil};
+pub use lines::{Banded, Bonds, Modes, Rotations, Spectral, Stencil};
 pub use multigrid::Multigrid;
 pub use sweep::{
     Action, Block, Diagonal, Multiplier, Operation, Planes, Sweeper, Window, reference,

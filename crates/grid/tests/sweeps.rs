@@ -89,7 +89,9 @@ fn compare_with_reference(shape: &[usize], components: usize) {
 
 #[test]
 fn every_radix_and_the_library_agree_with_the_reference() {
-    for length in [2, 3, 4, 5, 6, 8, 16, 32, 49, 64, 100, 127, 128, 384, 512, 1000, 2048] {
+    for length in
+        [2, 3, 4, 5, 6, 7, 8, 16, 32, 49, 64, 100, 121, 127, 128, 140, 384, 512, 1000, 2048]
+    {
         compare_with_reference(&[length], 2);
         compare_with_reference(&[length, 40], 1);
         compare_with_reference(&[9, length], 2);

@@ -21,6 +21,7 @@ mod bands;
 mod block;
 mod closures;
 mod eigen;
+mod few;
 mod gmres;
 mod harmonics;
 mod krylov;

@@ -5,6 +5,7 @@ use propagant_core::{
     Space, Span, Structure, Waveform, kernels,
 };
 
+use crate::few::Few;
 use crate::matrix::{product, structure_of};
 use crate::{Matrix, irregular, packed};
 
@@ -14,6 +15,8 @@ use crate::{Matrix, irregular, packed};
 pub struct System<S> {
     constant: Matrix<S>,
     terms: Vec<Term<S>>,
+    /// All those matrices in turn, if they are small.
+    few: Vec<Few>,
     sources: Vec<(Signal, Vec<(usize, S)>)>,
     /// Whether the sum of the driven terms is skew, and whether it is Hermitian.
     drive: [bool; 2],
@@ -33,6 +36,7 @@ impl<S: Scalar> System<S> {
     /// Starts from `G₀`.
     pub fn new(constant: Matrix<S>) -> Self {
         Self {
+            few: Few::new(&constant).into_iter().collect(),
             constant,
             terms: Vec::new(),
             sources: Vec::new(),
@@ -50,6 +54,7 @@ impl<S: Scalar> System<S> {
             self.drive[0] && bounds.re() == (0.0, 0.0),
             self.drive[1] && bounds.im() == (0.0, 0.0),
         ];
+        self.few.extend(Few::new(&matrix));
         self.terms.push(Term { matrix, signal, frozen: 0.0, change: 0.0 });
         Ok(self)
     }
@@ -248,7 +253,22 @@ impl<S: Scalar> Generator<S> for System<S> {
 
     fn derivative(&mut self, t: f64, u: &[S], out: &mut [S]) -> Result<()> {
         self.freeze(t, u)?;
-        self.apply(S::ONE, u, S::ZERO, out);
+        if self.few.is_empty() {
+            self.apply(S::ONE, u, S::ZERO, out);
+        } else {
+            assert_eq!(
+                [u.len(), out.len()],
+                [self.constant.size(); 2],
+                "a vector does not fit the system"
+            );
+            Few::combine(
+                std::iter::once(1.0)
+                    .chain(self.terms.iter().map(|term| term.frozen))
+                    .zip(&self.few),
+                u,
+                out,
+            );
+        }
         self.add_sources(t, out)
     }
 

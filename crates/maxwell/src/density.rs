@@ -3,11 +3,12 @@
 use std::f64::consts::{PI, TAU};
 
 use propagant_core::checkpoint::Keeper;
-use propagant_core::{Error, Result, Work};
+use propagant_core::{Error, Lehmer, Progress, Result, Work};
 use propagant_polynomial::Autocorrelation;
 use rayon::prelude::*;
+use std::ops::ControlFlow;
 
-use crate::{Curl, Lehmer, Maxwell};
+use crate::{Curl, Maxwell};
 
 /// The default window is this many widths long, so that it has fallen to 2e-6 at the end.
 const WIDTHS: f64 = 5.12;
@@ -70,12 +71,12 @@ pub struct DensityOfStates {
 }
 
 impl DensityOfStates {
-    /// Tells `progress` the share that is done after each draw, and offers `keeper` a checkpoint. An error from either ends the work.
+    /// After each draw it tells `monitor`, which cancels by breaking, and offers `keeper` a checkpoint.
     pub fn new(
         problem: &Maxwell,
         sampling: &Sampling,
         keeper: &Keeper,
-        mut progress: impl FnMut(f64, Work) -> Result<()>,
+        mut monitor: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Self> {
         let interval = sampling.check(problem)?;
         let (mut curl, mut random, mut work) =
@@ -99,10 +100,11 @@ impl DensityOfStates {
                 .for_each(|&(index, size)| field[index] = size.copysign(random.draw() - 0.5));
             work.applications += sum.add(&mut curl, &field)?;
             work.steps += 1;
-            let heard = progress(work.steps as f64 / sampling.draws as f64, work);
-            keeper
-                .offer(&mut |archive| propagant_core::persist!(archive; work, random, sum))
-                .and(heard)?;
+            let flow = monitor(Progress::new(work.steps as f64 / sampling.draws as f64, work));
+            keeper.offer(&mut |archive| propagant_core::persist!(archive; work, random, sum))?;
+            if flow.is_break() {
+                return Err(Error::cancelled(0.0));
+            }
         }
         let (count, copies) = (
             (sampling.duration / interval * (1.0 + 1e-12)) as usize + 1,

@@ -52,7 +52,6 @@ pub use media::{Material, Pole, Property, Shape, Smoothing};
 pub use methods::{Solver, Task, chebyshev};
 pub use monitor::{Gauge, Monitor, Surface};
 pub use problem::{Builder, Maxwell};
-pub use propagant_core::Lehmer;
 pub use rotations::rotations;
 pub use source::Current;
 pub use unknowns::Unknowns;

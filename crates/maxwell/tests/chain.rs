@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 
 use propagant_composition::{Composer, Scheme};
 use propagant_core::record::{Entries, Value};
-use propagant_core::{Driver, Schedule, Signal, Span, State, Stepper, Waveform};
+use propagant_core::{Driver, Lehmer, Schedule, Signal, Span, State, Stepper, Waveform};
 use propagant_maxwell::Component::{Ez, Hy};
 use propagant_maxwell::*;
 

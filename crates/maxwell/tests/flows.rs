@@ -1,7 +1,9 @@
 //! The fast kernels against the sparse matrix, and the structure that each method keeps, on random problems.
 
 use propagant_composition::Scheme;
-use propagant_core::{BoxedStepper, Complex64, Driver, Operator, Schedule, Signal, Span, State};
+use propagant_core::{
+    BoxedStepper, Complex64, Driver, Lehmer, Operator, Schedule, Signal, Span, State,
+};
 use propagant_maxwell::*;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -2,7 +2,7 @@
 //! equation `G = -iH`. They are matrix-free, and work on real and complex vectors.
 //!
 //! [`expv`] and [`phiv`] answer in one line. For a run with outputs, give a rule to a
-//! [`Solver`](propagant_core::Solver): an [`Exponential`] for a constant `G`, [`SemiGlobal`] for any.
+//! [`Solver`]: an [`Exponential`] for a constant `G`, [`SemiGlobal`] for any.
 //!
 //! ```
 //! use propagant_core::Complex64;
@@ -33,7 +33,7 @@ pub use autocorrelation::Autocorrelation;
 pub use calls::{Solution, apply_function, expv, expv_at, expv_block, phiv};
 pub use exponential::Exponential;
 pub use frozen::Frozen;
-pub use periodic::{Floquet, Modes, TwoTimes};
+pub use periodic::{Floquet, FloquetModes, TwoTimes};
 pub use piecewise::Piecewise;
 #[doc(no_inline)]
 pub use propagant_core::{

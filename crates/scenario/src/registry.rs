@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use propagant::composition::{Scheme, catalogue};
+use propagant::composition::{Scheme, catalogue, workshop};
 use propagant::control::{self, Optimiser};
 use propagant::kernel::{Kernel, Purpose, SingleStep, fokker_planck};
 use propagant::particles::Pusher;
 use propagant::polynomial::Piecewise;
-use propagant::schrodinger::{Eigensolver, Splitting};
+use propagant::schrodinger::{Eigensolver, Feedback, Splitting};
 use propagant::stepping::RungeKutta;
 use propagant::wavepacket::Propagation;
 use propagant::wavepacket::interpolation::Interpolator;
@@ -31,8 +31,10 @@ pub enum Recipe {
     Maxwell(Box<maxwell::Solver>),
     /// For charged particles.
     Particles(Box<Pusher>),
-    /// An optimiser of fields, or else a part of a problem of control.
-    Control(Option<Optimiser>),
+    /// An optimiser of fields.
+    Control(Optimiser),
+    /// A part of a problem, or a tool, in this family. It has keys or a command of its own.
+    Part(&'static str),
     /// For a wave function without a grid.
     Wavepacket(Box<Propagation>),
     /// For scattered data.
@@ -44,7 +46,7 @@ pub enum Recipe {
     /// For an amplitude, or a density from one point, in one long step.
     SingleStep(Box<SingleStep>),
     /// For a Fokker-Planck equation.
-    FokkerPlanck(Box<fokker_planck::Scheme>),
+    FokkerPlanck(Box<fokker_planck::Discretisation>),
 }
 
 impl Recipe {
@@ -64,6 +66,7 @@ impl Recipe {
             Self::Maxwell(_) => "maxwell",
             Self::Particles(_) => "particles",
             Self::Control(_) => "control",
+            Self::Part(family) => family,
             Self::Wavepacket(_) => "wavepacket",
             Self::Interpolation(_) => "interpolate",
         }
@@ -74,8 +77,8 @@ impl Recipe {
         match self {
             Self::Maxwell(solver) => solver.settings(),
             Self::Particles(pusher) => pusher.settings(),
-            Self::Control(Some(Optimiser::RELAXATION)) => &["iterations", "mixing"],
-            Self::Control(Some(_)) => &["iterations"],
+            Self::Control(Optimiser::RELAXATION) => &["iterations", "mixing"],
+            Self::Control(_) => &["iterations"],
             Self::Wavepacket(propagation) => propagation.settings(),
             Self::Interpolation(own) if **own != Interpolator::DIRECT => &["cutoff", "t", "gamma"],
             Self::Kernel(kernel) if kernel.has_levels() => &["level", "momentum", "window"],
@@ -159,18 +162,17 @@ pub fn registry() -> &'static Registry<Recipe> {
             .chain(eigensolvers)
             .chain(solvers)
             .chain(pushers)
-            .chain(
-                Optimiser::ALL
-                    .map(|optimiser| (optimiser.method(), Recipe::Control(Some(optimiser)))),
-            )
-            .chain(control::PARTS.map(|part| (part, Recipe::Control(None))))
+            .chain(Optimiser::ALL.map(|optimiser| (optimiser.method(), Recipe::Control(optimiser))))
+            .chain(control::PARTS.map(|part| (part, Recipe::Part("control"))))
+            .chain([(Feedback::LOCAL_CONTROL, Recipe::Part("feedback"))])
+            .chain(workshop::TOOLS.map(|tool| (tool, Recipe::Part("workshop"))))
             .chain(Propagation::ALL.map(|own| (own.method(), Recipe::Wavepacket(own.into()))))
             .chain(Interpolator::ALL.map(|own| (own.method(), Recipe::Interpolation(own.into()))))
             .chain(Kernel::ALL.map(|own| (own.method(), Recipe::Kernel(own.into()))))
             .chain(Purpose::ALL.map(|own| (own.method(), Recipe::Paths(own))))
             .chain(SingleStep::ALL.map(|own| (own.method(), Recipe::SingleStep(own.into()))))
             .chain(
-                fokker_planck::Scheme::ALL
+                fokker_planck::Discretisation::ALL
                     .map(|own| (own.method(), Recipe::FokkerPlanck(own.into()))),
             )
             .chain(compositions)

@@ -39,6 +39,13 @@ pub struct Feedback {
 }
 
 impl Feedback {
+    /// Its entry in a registry.
+    pub const LOCAL_CONTROL: propagant_core::Method = propagant_core::Method::new(
+        "local-control",
+        "a field from the state that raises or lowers an observable",
+    )
+    .source("Roulet and Vaníček (2021)");
+
     /// `E = 2λ Im⟨μψ|Oψ⟩` with this `strength` as `λ`. If `O` commutes with the rest of the Hamiltonian, `⟨O⟩` rises at the rate `E²/λħ`.
     pub fn raising(dipole: LocalOperator, target: Target, strength: f64) -> Self {
         Self { dipole, law: Law::Control(target, strength, true) }

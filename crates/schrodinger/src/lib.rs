@@ -43,7 +43,7 @@ pub use gauge::VectorPotential;
 pub use generator::Schrodinger;
 pub use hamiltonian::{Hamiltonian, HamiltonianBuilder, LocalOperator};
 pub use levels::{Eigensolver, Levels};
-pub use mean_field::Kernel;
+pub use mean_field::Hartree;
 pub use meter::{Meter, Reading};
 pub use methods::Splitting;
 pub use split::SplitOperator;

@@ -10,13 +10,13 @@ use crate::Hamiltonian;
 
 /// The `w` of a Hartree potential `∫w(x - x')|ψ(x')|²dx'`. The density is padded with zeros, so it meets no image of itself.
 #[derive(Clone)]
-pub struct Kernel {
+pub struct Hartree {
     pub(crate) grid: Grid,
     padded: Grid,
     spectrum: Arc<Vec<Complex64>>,
 }
 
-impl Kernel {
+impl Hartree {
     /// From an even `function` of the displacement, on a grid with evenly spaced nodes.
     pub fn from_fn(grid: &Grid, function: impl Fn(&[f64]) -> f64 + Sync) -> Result<Self> {
         Self::new(grid, |padded| Ok(padded.tabulate(function)))
@@ -107,7 +107,7 @@ type Custom = dyn Fn(f64, &[Complex64], &mut [f64]) + Send + Sync;
 /// The terms, as a Hamiltonian holds them.
 #[derive(Clone, Default)]
 pub(crate) struct Interactions {
-    pub hartree: Option<Kernel>,
+    pub hartree: Option<Hartree>,
     pub functional: Option<Arc<dyn Fn(f64) -> f64 + Send + Sync>>,
     /// The strengths between surfaces, row by row. It may be empty.
     pub mixture: Vec<f64>,

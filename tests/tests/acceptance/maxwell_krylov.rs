@@ -3,6 +3,7 @@
 
 use std::f64::consts::PI;
 
+use propagant::Lehmer;
 use propagant::maxwell::*;
 use propagant::polynomial::forced::{Forced, Krylov, Steady, Wave};
 use propagant::{Driver, Schedule, Span, Stepper, Vector};

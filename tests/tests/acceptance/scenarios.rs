@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use propagant_scenario::{Scenario, gallery, registry};
+use propagant::record::Record;
+use propagant_scenario::{Failure, Scenario, gallery, registry};
 use propagant_tests::*;
 use serde_json::Value;
 
@@ -24,38 +25,44 @@ fn flatten(value: &Value) -> Vec<f64> {
     )
 }
 
+/// Runs it, and holds it to its `# expect` lines.
+fn meets_expectations(scenario: &Scenario, path: &Path) -> Result<Record, Failure> {
+    let outcome = scenario.plan().and_then(|plan| plan.run());
+    let expectations: Vec<_> =
+        scenario.text().lines().filter_map(|line| line.strip_prefix("# expect ")).collect();
+    for expectation in expectations {
+        if let Some(word) = expectation.strip_prefix("refusal ") {
+            assert!(
+                outcome
+                    .as_ref()
+                    .is_err_and(|failure| failure.is_refusal() && failure.cause().contains(word)),
+                "{path:?}"
+            );
+            continue;
+        }
+        let record = outcome.as_ref().unwrap_or_else(|failure| panic!("{failure}"));
+        if let Some((name, most)) = expectation.split_once(" < ") {
+            assert!(number(record, name) < most.parse().unwrap(), "{path:?}");
+            continue;
+        }
+        let (name, rest) = expectation.split_once(" = ").unwrap();
+        let (value, tolerance) = rest.split_once(" +- ").unwrap();
+        assert_result(
+            record,
+            name,
+            &flatten(&serde_json::from_str(value).unwrap()),
+            tolerance.parse().unwrap(),
+        );
+    }
+    outcome
+}
+
 #[test]
 fn every_scenario_file_meets_its_expectations() {
     for path in files("scenarios", "toml") {
         let scenario = Scenario::read(&path).unwrap();
-        let outcome = scenario.plan().and_then(|plan| plan.run());
-        let expectations: Vec<_> =
-            scenario.text().lines().filter_map(|line| line.strip_prefix("# expect ")).collect();
-        assert!(!expectations.is_empty(), "{path:?}");
-        for expectation in expectations {
-            if let Some(word) = expectation.strip_prefix("refusal ") {
-                assert!(
-                    outcome.as_ref().is_err_and(
-                        |failure| failure.is_refusal() && failure.cause().contains(word)
-                    ),
-                    "{path:?}"
-                );
-                continue;
-            }
-            let record = outcome.as_ref().unwrap_or_else(|failure| panic!("{failure}"));
-            if let Some((name, most)) = expectation.split_once(" < ") {
-                assert!(number(record, name) < most.parse().unwrap(), "{path:?}");
-                continue;
-            }
-            let (name, rest) = expectation.split_once(" = ").unwrap();
-            let (value, tolerance) = rest.split_once(" +- ").unwrap();
-            assert_result(
-                record,
-                name,
-                &flatten(&serde_json::from_str(value).unwrap()),
-                tolerance.parse().unwrap(),
-            );
-        }
+        assert!(scenario.text().contains("# expect "), "{path:?}");
+        let _ = meets_expectations(&scenario, &path);
     }
 }
 
@@ -108,7 +115,9 @@ fn every_scenario_in_the_manual_runs() {
         let page = fs::read_to_string(&path).unwrap();
         let blocks = page.split("```toml\n").skip(1).filter_map(|block| block.split("```").next());
         for block in blocks.filter(|block| block.starts_with("kind = ")) {
-            assert_eq!(run(block, &[]).warnings, [""; 0], "{path:?}");
+            let record = meets_expectations(&Scenario::from_text("manual", block), &path)
+                .unwrap_or_else(|failure| panic!("{path:?}: {failure}"));
+            assert_eq!(record.warnings, [""; 0], "{path:?}");
             count += 1;
         }
     }
@@ -120,6 +129,8 @@ fn the_manual_names_every_method() {
     let page = concat!(
         include_str!("../../../docs/methods.md"),
         include_str!("../../../docs/control.md"),
+        include_str!("../../../docs/workshop.md"),
+        include_str!("../../../docs/feedback.md"),
         include_str!("../../../docs/kernels.md"),
         include_str!("../../../docs/fokker-planck.md"),
         include_str!("../../../docs/wavepackets.md"),
@@ -134,4 +145,37 @@ fn the_manual_names_every_method() {
         .filter(|name| !page.contains(&format!("`{name}`")))
         .collect();
     assert_eq!(missing, [""; 0]);
+}
+
+#[test]
+fn every_link_in_the_manual_leads_somewhere() {
+    let anchor = |heading: &str| {
+        heading
+            .trim_start_matches(['#', ' '])
+            .to_lowercase()
+            .replace(' ', "-")
+            .replace(|c: char| !c.is_alphanumeric() && c != '-', "")
+    };
+    for path in files("../docs", "md").into_iter().chain(files("..", "md")) {
+        let page = fs::read_to_string(&path).unwrap();
+        for link in page
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next())
+            .filter(|link| link.contains(".md") || link.starts_with('#'))
+        {
+            let (file, wanted) = link.split_once('#').unwrap_or((link, ""));
+            let target = fs::read_to_string(if file.is_empty() {
+                path.clone()
+            } else {
+                path.with_file_name(file)
+            })
+            .unwrap_or_else(|_| panic!("{path:?}: {link}"));
+            assert!(
+                wanted.is_empty()
+                    || target.lines().any(|line| line.starts_with('#') && anchor(line) == wanted),
+                "{path:?}: {link}"
+            );
+        }
+    }
 }

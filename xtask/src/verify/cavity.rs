@@ -91,8 +91,9 @@ pub fn verify(solver: &Solver) -> Result<Report> {
         Task::Density => {
             let (closed, mut sampling) = (problem(false, false)?, solver.sampling(100.0)?);
             sampling.draws = 400;
-            let density =
-                DensityOfStates::new(&closed, &sampling, &Default::default(), |_, _| Ok(()))?;
+            let density = DensityOfStates::new(&closed, &sampling, &Default::default(), |_| {
+                std::ops::ControlFlow::Continue(())
+            })?;
             let values = dense(&Unknowns::new(&closed)?).complex_eigenvalues();
             let exact =
                 values.iter().filter(|value| (0.1..1.0).contains(&(value.im / TAU))).count() as f64;

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use propagant::conformance::{ORDER_SLACK, Report};
 use propagant::grid::Nodes;
-use propagant::kernel::fokker_planck::{Equation, Gradient, Scheme};
+use propagant::kernel::fokker_planck::{Discretisation, Equation, Gradient};
 use propagant::kernel::{Draws, Function, Kernel, Purpose, SingleStep, System};
 use propagant::prelude::*;
 use propagant::{Progress, kernels};
@@ -198,7 +198,7 @@ fn normal(x: f64, variance: f64) -> f64 {
 }
 
 /// `sinh` of an Ornstein-Uhlenbeck process, or a steady state in a quartic well.
-pub fn scheme(scheme: &Scheme) -> Result<Report> {
+pub fn scheme(scheme: &Discretisation) -> Result<Report> {
     let (mut report, id) = (Report::default(), scheme.method().id);
     let (drifts, least) = (std::cell::Cell::new(0.0f64), std::cell::Cell::new(0.0f64));
     add_order(&mut report, scheme.method().order.unwrap_or(0), |fineness| {

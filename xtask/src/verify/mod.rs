@@ -10,13 +10,16 @@ mod regimes;
 mod ring;
 mod spin;
 mod steering;
+mod tools;
 mod wave;
 
+use std::path::PathBuf;
 use std::process::Command;
 
 use propagant::composition::Composer;
 use propagant::conformance::Report;
 use propagant::linalg::System;
+use propagant::record::{Chart, Figure, Record};
 use propagant::schrodinger::Splitting;
 use propagant::{Complex64, Invariant, Method, Need, Setting, Settings, Solver, Stepper};
 use propagant_benches::Result;
@@ -33,6 +36,9 @@ pub struct Options {
     /// Then run the slow acceptance cases too
     #[arg(long)]
     slow: bool,
+    /// Write a page with each method's errors against its steps
+    #[arg(long, value_name = "FILE")]
+    plots: Option<PathBuf>,
 }
 
 pub fn run(options: &Options) -> Result<()> {
@@ -47,10 +53,13 @@ pub fn run(options: &Options) -> Result<()> {
     let reports: Vec<_> =
         chosen.par_iter().map(|(method, recipe)| verify(method, recipe)).collect();
     println!("{:<24} {:>5}  {:<7} measured", "method", "order", "verdict");
-    let mut failed = 0;
-    for ((method, _), report) in chosen.iter().zip(reports) {
+    let (mut failed, mut charts) = (0, Vec::new());
+    for ((method, recipe), report) in chosen.iter().zip(reports) {
         let passed = report.as_ref().is_ok_and(Report::passed);
         failed += usize::from(!passed);
+        if let Ok(report) = &report {
+            plot(method, recipe.family(), report, &mut charts);
+        }
         let order = method.order.map_or("-".into(), |order| order.to_string());
         let measured = report.map_or_else(|error| error.to_string(), |report| report.to_string());
         println!(
@@ -60,6 +69,12 @@ pub fn run(options: &Options) -> Result<()> {
         );
     }
     println!("{} passed, {failed} failed", chosen.len() - failed);
+    if let Some(path) = &options.plots {
+        let mut record = Record::default();
+        (record.title, record.description) = ("Convergence".into(), "The relative error of each method on its reference problem, down to where rounding begins.".into());
+        record.figures = charts.into_iter().map(Figure::Chart).collect();
+        std::fs::write(path, propagant_report::page(&record))?;
+    }
     if failed > 0 {
         return Err("some methods miss their claims".into());
     }
@@ -72,11 +87,10 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
         Recipe::Splitting(splitting) => {
             let mut report = Report::default();
             for hamiltonian in wave::problems(splitting)? {
-                report.checks.extend(
-                    wave::suite_of(&hamiltonian)?
-                        .check(method, &mut splitting.stepper(&hamiltonian, None)?)?
-                        .checks,
-                );
+                let own = wave::suite_of(&hamiltonian)?
+                    .check(method, &mut splitting.stepper(&hamiltonian, None)?)?;
+                report.checks.extend(own.checks);
+                report.convergence = own.convergence;
             }
             // Feedback is nonlinear, and so keeps no inner products.
             let (controlled, claim) = (
@@ -117,8 +131,9 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
         Recipe::Maxwell(solver) => cavity::verify(solver)?,
         Recipe::Particles(pusher) => orbit::verify(pusher)?,
         Recipe::Eigensolver(solver) => levels::verify(solver)?,
-        Recipe::Control(Some(optimiser)) => steering::optimiser(*optimiser)?,
-        Recipe::Control(None) => steering::part(method.id)?,
+        Recipe::Control(optimiser) => steering::optimiser(*optimiser)?,
+        Recipe::Part("control") => steering::part(method.id)?,
+        Recipe::Part(_) => tools::verify(method.id)?,
         Recipe::Wavepacket(propagation) => packets::propagation(propagation)?,
         Recipe::Interpolation(interpolator) => packets::interpolator(interpolator)?,
         Recipe::Kernel(kernel) => kernels::kernel(kernel)?,
@@ -166,6 +181,29 @@ fn verify(method: &Method, recipe: &Recipe) -> Result<Report> {
     })
 }
 
+/// Adds its errors to a chart of its family and order that still has room.
+fn plot(method: &Method, family: &str, report: &Report, charts: &mut Vec<Chart>) {
+    let Some(order) = method.order.filter(|_| !report.convergence.is_empty()) else { return };
+    let title = format!("{family}, order {order}");
+    let index = charts
+        .iter()
+        .position(|chart| chart.title == title && chart.curves.len() < 8)
+        .unwrap_or_else(|| {
+            charts.push(Chart::new(title, "steps"));
+            charts.len() - 1
+        });
+    charts[index].logarithmic = true;
+    charts[index].curves.push((
+        method.id.into(),
+        report
+            .convergence
+            .iter()
+            .filter(|run| run.1 < 1.0)
+            .map(|&(steps, error)| (steps as f64, error))
+            .collect(),
+    ));
+}
+
 /// One check of each name: one that failed, or else the first.
 fn worst_of_each(mut report: Report) -> Report {
     let mut seen = std::collections::HashSet::new();
@@ -195,7 +233,9 @@ mod tests {
 
     #[test]
     fn every_registered_method_keeps_its_claims() {
-        run(&Options { filter: None, slow: false }).unwrap();
+        let page = tempfile::NamedTempFile::new().unwrap();
+        run(&Options { filter: None, slow: false, plots: Some(page.path().into()) }).unwrap();
+        assert!(std::fs::read_to_string(page).unwrap().contains("composition, order 8"));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 //!
 //! A rank that fails tells the first, which prints one message and sends all its verdict. Every wait listens for those two, so none hangs.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -23,35 +24,42 @@ const SPINS: u32 = 64;
 const RESTLESS: Duration = Duration::from_millis(20);
 /// MPI counts in 32 bits.
 const LONGEST: usize = 1 << 30;
+/// Within a machine, messages this short go through shared memory, which beats the kernel's copy of longer ones. So many are under way at once.
+const NEARBY: usize = 8000;
+const AT_ONCE: usize = 32;
 
 /// MPI, if a launcher has started this process.
-pub struct Launch(Option<Universe>);
+pub struct Launch {
+    group: Group,
+    _universe: Option<Universe>,
+}
 
 impl Launch {
     pub fn join() -> Self {
-        Self(
-            super::launched()
-                .and_then(|_| mpi::initialize_with_threading(Threading::Funneled))
-                .map(|(universe, _)| universe),
-        )
+        let universe = super::launched()
+            .and_then(|_| mpi::initialize_with_threading(Threading::Funneled))
+            .map(|(universe, _)| universe);
+        let group = universe.as_ref().map(Universe::world).map(|world| {
+            let (own, mut machines) = (
+                BuildHasherDefault::<DefaultHasher>::new()
+                    .hash_one(mpi::environment::processor_name().ok()),
+                vec![0; world.size() as usize],
+            );
+            world.all_gather_into(&own, &mut machines[..]);
+            Group::new(Arc::new(World { rank: world.rank() as usize, machines }))
+        });
+        Self { group: group.unwrap_or_default(), _universe: universe }
     }
 
     pub fn group(&self) -> Result<Group, Stop> {
-        Ok(self.0.as_ref().map_or_else(Group::default, |universe| {
-            let world = universe.world();
-            Group::new(Arc::new(World {
-                rank: world.rank() as usize,
-                count: world.size() as usize,
-            }))
-        }))
+        Ok(self.group.clone())
     }
 
     /// The exit status, which is the same on all ranks.
     pub fn end(self, stop: Option<Stop>) -> u8 {
-        let Some(group) = self.group().ok().filter(Group::is_shared) else {
-            return stop.map_or(0, Stop::tell);
-        };
+        let group = &self.group;
         match stop {
+            stop if !group.is_shared() => stop.map_or(0, Stop::tell),
             Some(stop) if group.rank() == 0 => announce(stop),
             Some(Stop(status, message)) => {
                 SimpleCommunicator::world()
@@ -115,12 +123,13 @@ fn finish<'a, D: ?Sized, S: Scope<'a>>(request: Request<'a, D, S>) {
 #[derive(Debug)]
 struct World {
     rank: usize,
-    count: usize,
+    /// For each rank, a hash of its machine's name.
+    machines: Vec<u64>,
 }
 
 impl Ranks for World {
     fn place(&self) -> (usize, usize) {
-        (self.rank, self.count)
+        (self.rank, self.machines.len())
     }
 
     fn sum(&self, values: &mut [f64]) {
@@ -132,22 +141,28 @@ impl Ranks for World {
 
     fn exchange(&self, send: Option<(usize, &[u8])>, receive: Option<(usize, &mut [u8])>) {
         let world = SimpleCommunicator::world();
+        let piece = |rank: usize| {
+            if self.machines[rank] == self.machines[self.rank] { NEARBY } else { LONGEST }
+        };
         let mut sent = send
             .into_iter()
-            .flat_map(|(to, bytes)| bytes.chunks(LONGEST).map(move |piece| (to as i32, piece)));
-        let mut received = receive.into_iter().flat_map(|(from, bytes)| {
-            bytes.chunks_mut(LONGEST).map(move |piece| (from as i32, piece))
-        });
-        while let pieces @ ((Some(_), _) | (_, Some(_))) = (sent.next(), received.next()) {
+            .flat_map(|(to, bytes)| bytes.chunks(piece(to)).map(move |piece| (to as i32, piece)))
+            .peekable();
+        let mut received = receive
+            .into_iter()
+            .flat_map(|(from, bytes)| {
+                bytes.chunks_mut(piece(from)).map(move |piece| (from as i32, piece))
+            })
+            .peekable();
+        while sent.peek().is_some() || received.peek().is_some() {
             request::scope(|scope| {
-                let receiving = pieces.1.map(|(from, piece)| {
+                let receiving = received.by_ref().take(AT_ONCE).map(|(from, piece)| {
                     world.process_at_rank(from).immediate_receive_into_with_tag(scope, piece, DATA)
                 });
-                let sending = pieces.0.map(|(to, piece)| {
+                let sending = sent.by_ref().take(AT_ONCE).map(|(to, piece)| {
                     world.process_at_rank(to).immediate_send_with_tag(scope, piece, DATA)
                 });
-                receiving.into_iter().for_each(finish);
-                sending.into_iter().for_each(finish);
+                receiving.chain(sending).collect::<Vec<_>>().into_iter().for_each(finish);
             });
         }
     }

@@ -15,13 +15,13 @@ const HIGHEST: u32 = 12;
 ///
 /// The matrices go into the words of the first length that fails. A step itself would sink below rounding at order 10.
 #[derive(Clone, Debug)]
-pub struct Ensemble(Vec<[Matrix; 2]>);
+pub struct Pairs(Vec<[Matrix; 2]>);
 
 fn norm(matrix: &Matrix) -> f64 {
     matrix.singular_values().max()
 }
 
-impl Ensemble {
+impl Pairs {
     /// The usual one: 200 pairs of Gaussian Hermitian matrices of size 4.
     pub fn usual() -> Self {
         let mut random = Lehmer::new(20_221_028).expect("the seed is in range");
@@ -35,7 +35,7 @@ impl Ensemble {
     }
 
     /// One pair of square matrices, row by row, each scaled to norm 1. The first is the outer part.
-    pub fn pair(outer: &[Complex64], inner: &[Complex64]) -> Result<Self> {
+    pub fn one(outer: &[Complex64], inner: &[Complex64]) -> Result<Self> {
         let size = outer.len().isqrt().max(1);
         let scaled = |entries: &[Complex64]| {
             Error::require_size("a matrix", size * size, entries.len())?;

@@ -16,7 +16,22 @@ mod refine;
 mod search;
 mod select;
 
+use propagant_core::Method;
+
 pub use self::conditions::{Condition, order_conditions};
-pub use self::constant::Ensemble;
+pub use self::constant::Pairs;
 pub use self::search::{Found, Root, Search};
-pub use self::select::{Offer, Task, break_even};
+pub use self::select::{Demand, Offer, break_even};
+
+const fn tool(id: &'static str, summary: &'static str) -> Method {
+    Method::new(id, summary).source("Morales et al. (2022)")
+}
+
+/// The tools, as entries of a registry.
+pub const TOOLS: [Method; 5] = [
+    tool("prune-splitting", "a step with its neighbouring flows merged").source("Roulet (2022)"),
+    tool("word-residual", "the order of any product, by words in two letters"),
+    tool("order-conditions", "the order of a symmetric composition, by polynomials"),
+    tool("formula-search", "new compositions from random starts"),
+    tool("formula-select", "the cheapest formula for a time and an error"),
+];

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector, Dyn, Owned};
 use propagant_core::{Error, Lehmer, Result};
 use rayon::prelude::*;
 
-use super::Ensemble;
+use super::Pairs;
 use super::conditions::{self, jacobian, mirrored, sums};
 use super::refine::refine;
 use crate::Scheme;
@@ -49,7 +49,7 @@ pub struct Root {
     pub digits: Vec<String>,
     /// The largest of its conditions before they were cut to those digits.
     pub residual: f64,
-    /// Its error constant in the [usual](Ensemble::usual) ensemble.
+    /// Its error constant in the [usual](Pairs::usual) pairs.
     pub constant: f64,
     /// Whether the conditions change sign as they should on the corners of a cube of side 1e-10 around it.
     pub passes_sign_test: bool,
@@ -155,8 +155,8 @@ impl Search {
             })
         };
         let mut roots: Vec<_> = sides.par_iter().filter_map(root).collect();
-        let constants = Ensemble::usual()
-            .constants(&roots.iter().map(|root| &root.scheme).collect::<Vec<_>>())?;
+        let constants =
+            Pairs::usual().constants(&roots.iter().map(|root| &root.scheme).collect::<Vec<_>>())?;
         roots.iter_mut().zip(constants).for_each(|(root, constant)| root.constant = constant);
         roots.sort_by(|a, b| a.constant.total_cmp(&b.constant));
         Ok(Found { roots, converged })

@@ -2,18 +2,18 @@
 
 use propagant_core::{Error, Result};
 
-use super::Ensemble;
+use super::Pairs;
 use crate::Scheme;
 
 /// An evolution under a sum of parts of norm 1. For another norm, scale the time by it.
 #[derive(Clone, Copy, Debug)]
-pub struct Task {
+pub struct Demand {
     time: f64,
     error: f64,
     parts: usize,
 }
 
-/// What one formula needs for a [`Task`].
+/// What one formula needs for a [`Demand`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Offer {
@@ -29,7 +29,7 @@ pub struct Offer {
     pub bound: f64,
 }
 
-impl Task {
+impl Demand {
     /// For this `time` and `error`, with this many `parts`.
     pub fn new(time: f64, error: f64, parts: usize) -> Result<Self> {
         if parts < 2 {
@@ -43,7 +43,7 @@ impl Task {
     }
 
     /// What each of `schemes` needs, from the cheapest up.
-    pub fn offers(&self, schemes: &[&Scheme], ensemble: &Ensemble) -> Result<Vec<Offer>> {
+    pub fn offers(&self, schemes: &[&Scheme], pairs: &Pairs) -> Result<Vec<Offer>> {
         let offer = |(scheme, constant): (&&Scheme, f64)| {
             let (scheme, between) = ((*scheme).clone().general(), (self.parts - 1) as f64);
             let (order, product) = (scheme.order() as i32, scheme.product(&[0, 1]));
@@ -88,8 +88,7 @@ impl Task {
                 scheme,
             }
         };
-        let mut offers: Vec<_> =
-            schemes.iter().zip(ensemble.constants(schemes)?).map(offer).collect();
+        let mut offers: Vec<_> = schemes.iter().zip(pairs.constants(schemes)?).map(offer).collect();
         offers.sort_by(|a, b| {
             a.exponentials.total_cmp(&b.exponentials).then(a.constant.total_cmp(&b.constant))
         });

@@ -87,7 +87,7 @@ enum Map {
 }
 
 impl Axis {
-    /// `points` nodes on `[min, max)`. Any number will do; products of 2, 3 and 5 are fastest.
+    /// `points` nodes on `[min, max)`. Any number will do; products of 2, 3, 5 and 7 are fastest.
     pub fn fourier(min: f64, max: f64, points: usize) -> Result<Self> {
         Self::new(Basis::Fourier, min, max, points)
     }

@@ -11,7 +11,7 @@ use propagant_core::Complex64;
 
 pub use self::banded::Banded;
 pub use self::modes::Modes;
-pub use self::rotations::{Group, Rotations};
+pub use self::rotations::{Bonds, Rotations};
 pub use self::spectral::Spectral;
 pub use self::stencil::Stencil;
 use crate::sweep::lanes::Lanes;

@@ -13,7 +13,7 @@ use crate::{Block, Operation};
 
 /// Bonds of one length, of which no two share a node.
 #[derive(Clone, Debug)]
-pub struct Group {
+pub struct Bonds {
     distance: usize,
     /// Bonds in a row with the same entries: these, and the nodes from which they reach ahead.
     runs: Vec<([Complex64; 2], Vec<usize>)>,
@@ -21,7 +21,7 @@ pub struct Group {
 
 impl Stencil {
     /// Its bonds in groups, the long ones first. There are two for each length, or three on some rings.
-    pub fn groups(&self) -> Vec<Group> {
+    pub fn groups(&self) -> Vec<Bonds> {
         let of_band = |(index, band): (usize, &Band)| {
             let (points, distance, mut groups) = (band.ahead.len(), index + 1, Vec::new());
             let mut taken = vec![0u8; points];
@@ -31,7 +31,7 @@ impl Stencil {
                 let colour = (taken[from] | taken[to]).trailing_ones() as usize;
                 taken[from] |= 1 << colour;
                 taken[to] |= 1 << colour;
-                groups.resize(groups.len().max(colour + 1), Group { distance, runs: Vec::new() });
+                groups.resize(groups.len().max(colour + 1), Bonds { distance, runs: Vec::new() });
                 match groups[colour].runs.last_mut() {
                     Some((same, nodes)) if *same == entries => nodes.push(from),
                     _ => groups[colour].runs.push((entries, vec![from])),
@@ -46,7 +46,7 @@ impl Stencil {
 /// `exp(-iτ·bonds)` for some [groups](Stencil::groups) of a stencil, one after the other.
 pub struct Rotations<'a> {
     stencil: &'a Stencil,
-    groups: &'a [Group],
+    groups: &'a [Bonds],
     turns: &'a [(usize, f64)],
 }
 
@@ -55,7 +55,7 @@ impl<'a> Rotations<'a> {
     pub const PLANES: usize = 3;
 
     /// Each of `turns` is the index of one of `groups`, and its `τ`.
-    pub fn new(stencil: &'a Stencil, groups: &'a [Group], turns: &'a [(usize, f64)]) -> Self {
+    pub fn new(stencil: &'a Stencil, groups: &'a [Bonds], turns: &'a [(usize, f64)]) -> Self {
         Self { stencil, groups, turns }
     }
 

@@ -1,4 +1,4 @@
-//! Discrete Fourier transforms of 2, 3, 4, 5 and 8 points, one transform in each lane.
+//! Discrete Fourier transforms of 2, 3, 4, 5, 7 and 8 points, one transform in each lane.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::{Add, Mul, Sub};
@@ -95,6 +95,30 @@ pub(super) fn transform<L: Simd, const R: usize>(x: &mut [Pack<L>; R]) {
             (*b, *e) = a.plus(cos1, sum1).plus(cos2, sum2).turn_by(sin1, gap1.plus(ratio, gap2));
             (*d, *c) = a.plus(cos2, sum1).plus(cos1, sum2).turn_by(sin1, gap2.plus(-ratio, gap1));
             *a = *a + sum1 + sum2;
+        }
+        [a, b, c, d, e, f, g] => {
+            // The cosines and the sines of one, two and three sevenths of a turn.
+            let [c1, c2, c3] =
+                [0.623_489_801_858_733_5, -0.222_520_933_956_314_4, -0.900_968_867_902_419_1];
+            let [s1, s2, s3] =
+                [0.781_831_482_468_029_8, 0.974_927_912_181_823_6, 0.433_883_739_117_558_1];
+            let ([p, q, r], [u, v, w]) = ([*b + *g, *c + *f, *d + *e], [*b - *g, *c - *f, *d - *e]);
+            (*b, *g) = a
+                .plus(c1, p)
+                .plus(c2, q)
+                .plus(c3, r)
+                .turn_by(s2, v.plus(s1 / s2, u).plus(s3 / s2, w));
+            (*c, *f) = a
+                .plus(c2, p)
+                .plus(c3, q)
+                .plus(c1, r)
+                .turn_by(s2, u.plus(-s3 / s2, v).plus(-s1 / s2, w));
+            (*d, *e) = a
+                .plus(c3, p)
+                .plus(c1, q)
+                .plus(c2, r)
+                .turn_by(s2, w.plus(s3 / s2, u).plus(-s1 / s2, v));
+            *a = *a + p + q + r;
         }
         [a, b, c, d, e, f, g, h] => {
             let (low, high) = (*a - *e).turn(*c - *g);

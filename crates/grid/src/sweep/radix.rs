@@ -51,13 +51,14 @@ macro_rules! with_radix {
             3 => $pass::<_, 3 $(, $way)?>($($argument),*),
             4 => $pass::<_, 4 $(, $way)?>($($argument),*),
             5 => $pass::<_, 5 $(, $way)?>($($argument),*),
+            7 => $pass::<_, 7 $(, $way)?>($($argument),*),
             _ => $pass::<_, 8 $(, $way)?>($($argument),*),
         }
     };
 }
 
 impl Plan {
-    /// The plan for `length`, if that is a product of 2, 3 and 5.
+    /// The plan for `length`, if that is a product of 2, 3, 5 and 7.
     pub fn new(length: usize) -> Option<Self> {
         let mut plan = Self { length, levels: Vec::new(), passes: Vec::new() };
         let mut rest = length;
@@ -71,7 +72,7 @@ impl Plan {
             } else {
                 4
             };
-            let radix = [3, 5, even].into_iter().find(|radix| rest.is_multiple_of(*radix))?;
+            let radix = [3, 5, 7, even].into_iter().find(|radix| rest.is_multiple_of(*radix))?;
             let stride = rest / radix;
             let powers = (0..stride).flat_map(|j| (1..radix).map(move |k| j * k));
             let twiddles = powers.map(|power| root_of_unity(power, rest)).collect();

@@ -8,6 +8,8 @@ use propagant_core::{Complex64, Group, Space, Vector};
 use pulp::Arch;
 
 use super::Sweeper;
+use super::ahead::Ahead;
+use super::lanes::with_lanes;
 use crate::{Axis, Grid};
 
 /// The values in a message, which must outweigh its latency.
@@ -15,6 +17,7 @@ const MESSAGE: usize = 1 << 13;
 
 pub(super) struct Transpose {
     group: Group,
+    arch: Arch,
     /// Sweeps `chunk`, which holds `width` whole lines side by side.
     pub sweeper: Sweeper,
     chunk: Vector<Complex64>,
@@ -41,6 +44,7 @@ impl Transpose {
             chunk: Vector::zeros(&Space::euclidean(length * width)),
             staging: vec![Complex64::ZERO; grid.rows().len() * width],
             group,
+            arch,
             width,
             length,
             lines,
@@ -66,6 +70,15 @@ impl Transpose {
             .map(move |row| row * lines + from..row * lines + to)
     }
 
+    /// Fetches the memory of a later piece of `state`. Pieces lie too far apart for the processor to guess.
+    fn fetcher(&self, state: &[Complex64]) -> impl Fn(&Range<usize>) + use<> {
+        let (first, arch, distance) = (state.as_ptr(), self.arch, 2 * self.lines);
+        move |piece| {
+            with_lanes!(arch, |lanes| Ahead::at(first, (piece.start + distance, piece.len(), 0))
+                .fetch(lanes, piece.len() * size_of::<Complex64>()))
+        }
+    }
+
     /// The part of the chunk that belongs to the slab of `rank`.
     fn part(&self, rank: usize) -> Range<usize> {
         let rows = self.group.share_of(rank, self.length);
@@ -78,9 +91,10 @@ impl Transpose {
         chunk: [usize; 2],
         state: &[Complex64],
     ) -> (&mut Sweeper, &mut [Complex64]) {
-        let width = self.width;
+        let (width, fetch) = (self.width, self.fetcher(state));
         let pack = |pieces: &mut dyn Iterator<Item = Range<usize>>, out: &mut [Complex64]| {
             for (piece, row) in pieces.zip(out.chunks_mut(width)) {
+                fetch(&piece);
                 let (filled, rest) = row.split_at_mut(piece.len());
                 filled.copy_from_slice(&state[piece]);
                 rest.fill(Complex64::ZERO);
@@ -103,11 +117,12 @@ impl Transpose {
         state: &mut [Complex64],
         store: impl Fn(&mut [Complex64], &[Complex64]),
     ) {
-        let width = self.width;
+        let (width, fetch) = (self.width, self.fetcher(state));
         let mut unpack = |pieces: &mut dyn Iterator<Item = Range<usize>>, rows: &[Complex64]| {
-            pieces
-                .zip(rows.chunks(width))
-                .for_each(|(piece, row)| store(&mut state[piece.clone()], &row[..piece.len()]));
+            pieces.zip(rows.chunks(width)).for_each(|(piece, row)| {
+                fetch(&piece);
+                store(&mut state[piece.clone()], &row[..piece.len()])
+            });
         };
         unpack(
             &mut self.pieces(chunk, self.group.rank()),

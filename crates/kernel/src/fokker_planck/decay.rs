@@ -7,7 +7,7 @@ use propagant_linalg::{FnOperator, KrylovSpace, irregular};
 use super::differences::Differences;
 use super::scheme::Way;
 use super::transition::Transition;
-use super::{Density, Equation, Scheme, extrapolation};
+use super::{Density, Discretisation, Equation, extrapolation};
 
 const MOST_RATES: usize = 30;
 
@@ -21,7 +21,7 @@ pub struct Decay {
     pub rates: Vec<Complex64>,
 }
 
-impl Scheme {
+impl Discretisation {
     /// The steady state and this many rates. Those of a kernel have the error of its `step`, which is the shortest that suits the grid unless given.
     pub fn decay(&self, equation: &Equation, step: Option<f64>, count: usize) -> Result<Decay> {
         if !equation.is_static() || self.way == Way::MomentFix {

@@ -28,7 +28,7 @@ pub(super) enum Way {
 /// spread a node over its neighbours: `2Dτ ≥ Δx²`.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Scheme {
+pub struct Discretisation {
     method: Method,
     pub(super) way: Way,
     pub(super) richardson: u32,
@@ -37,15 +37,15 @@ pub struct Scheme {
     pub(super) limit: Option<Bytes>,
 }
 
-const fn scheme(method: Method, way: Way) -> Scheme {
-    Scheme { method, way, richardson: 0, dimensions: None, moment: None, limit: None }
+const fn scheme(method: Method, way: Way) -> Discretisation {
+    Discretisation { method, way, richardson: 0, dimensions: None, moment: None, limit: None }
 }
 
-const fn kernel(id: &'static str, summary: &'static str, way: Way) -> Scheme {
+const fn kernel(id: &'static str, summary: &'static str, way: Way) -> Discretisation {
     scheme(Method::new(id, summary).order(1).source("Donoso, Salgado and Soler (1999)"), way)
 }
 
-impl Scheme {
+impl Discretisation {
     /// A Gaussian with the coefficients at the source, mirrored at a reflecting wall.
     pub const PREPOINT: Self = kernel(
         "fp-prepoint",

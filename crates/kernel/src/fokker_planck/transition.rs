@@ -12,7 +12,7 @@ use super::column::{Column, DEPTH};
 use super::equation::Local;
 use super::gaussian::Gaussian;
 use super::scheme::Way;
-use super::{Density, Equation, Scheme, radial};
+use super::{Density, Discretisation, Equation, radial};
 use crate::Function;
 use crate::band::Band;
 use crate::kernel::COMFORTABLE;
@@ -33,7 +33,7 @@ struct Hold {
 
 pub struct Transition<'a> {
     equation: &'a Equation,
-    scheme: Scheme,
+    scheme: Discretisation,
     way: Way,
     /// Of a radial kernel.
     dimensions: f64,
@@ -52,7 +52,7 @@ pub struct Transition<'a> {
 
 impl<'a> Transition<'a> {
     pub fn new(
-        scheme: &Scheme,
+        scheme: &Discretisation,
         equation: &'a Equation,
         density: &[f64],
         span: Span,

@@ -13,7 +13,7 @@ use super::{Grid, Node};
 use crate::Component;
 
 /// A halo is this share of a slab, within these numbers of planes in two and in three dimensions. The largest are the depths of the tiles.
-const HALO_SHARE: usize = 8;
+const HALO_SHARE: usize = 5;
 const HALOS: [[usize; 2]; 2] = [[4, 48], [4, 12]];
 
 /// Where a window lies on its axis.

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use propagant_core::{Error, Result};
+use propagant_core::{Error, Lehmer, Result};
 
-use crate::{Grid, Lehmer};
+use crate::Grid;
 
 const EVERYWHERE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 /// The draws that scattering may spend on each sphere, on average.

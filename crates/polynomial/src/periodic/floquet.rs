@@ -6,7 +6,7 @@ use propagant_core::{
     Vector, kernels,
 };
 
-use super::modes::{Modes, propagate, require_suitable};
+use super::modes::{FloquetModes, propagate, require_suitable};
 use super::require_periodic;
 
 pub(super) const METHOD: Method =
@@ -29,7 +29,7 @@ pub(crate) const FLOQUET: Integrator =
         }))
     });
 
-/// Finds the [`Modes`] once, crosses whole periods with them, and takes semi-global steps within a
+/// Finds the [`FloquetModes`] once, crosses whole periods with them, and takes semi-global steps within a
 /// period. Its cost hardly grows with the length of the run. Unlike other rules it allocates as it goes.
 ///
 /// Its [findings](Rule::findings) are the quasi-energies and the modes at the start of the run.
@@ -37,7 +37,7 @@ pub struct Floquet {
     period: f64,
     harmonics: Option<usize>,
     /// The modes, and the time at which they are given.
-    modes: Option<(Modes, f64)>,
+    modes: Option<(FloquetModes, f64)>,
 }
 
 impl Floquet {
@@ -57,7 +57,7 @@ impl Floquet {
         context: &mut Context<'_, Complex64>,
         start: f64,
         length: f64,
-    ) -> Result<(Modes, f64)> {
+    ) -> Result<(FloquetModes, f64)> {
         let (period, tolerance) =
             (Span::new(start, start + self.period)?, context.control.tolerance());
         let both = Span::new(start, start + length.abs().max(2.0 * self.period).copysign(length))?;
@@ -65,25 +65,26 @@ impl Floquet {
         let share = (self.period / length.abs()).min(1.0)
             / (4.0 * (context.generator.space().dimension() as f64).sqrt());
         let modes = match self.harmonics {
-            None => Modes::from_propagator(
+            None => FloquetModes::from_propagator(
                 &mut context.generator,
                 period,
                 (share * tolerance).clamp(1e-15, 1e-11),
             )?,
-            Some(harmonics) => match Modes::from_blocks(&mut context.generator, period, harmonics)?
-            {
-                modes if modes.error_estimate <= tolerance.max(1e-13) => modes,
-                modes => {
-                    let cure = "give more `harmonics`, or leave them out";
-                    return Err(Error::not_converged(
-                        "the Floquet matrix",
-                        start,
-                        modes.error_estimate,
-                        harmonics as u64,
-                        cure,
-                    ));
+            Some(harmonics) => {
+                match FloquetModes::from_blocks(&mut context.generator, period, harmonics)? {
+                    modes if modes.error_estimate <= tolerance.max(1e-13) => modes,
+                    modes => {
+                        let cure = "give more `harmonics`, or leave them out";
+                        return Err(Error::not_converged(
+                            "the Floquet matrix",
+                            start,
+                            modes.error_estimate,
+                            harmonics as u64,
+                            cure,
+                        ));
+                    }
                 }
-            },
+            }
         };
         Ok((modes, start))
     }

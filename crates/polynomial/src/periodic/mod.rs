@@ -9,7 +9,7 @@ use propagant_linalg::irregular;
 
 pub(crate) use self::floquet::FLOQUET;
 pub use self::floquet::Floquet;
-pub use self::modes::Modes;
+pub use self::modes::FloquetModes;
 pub(crate) use self::two_times::TWO_TIMES;
 pub use self::two_times::TwoTimes;
 

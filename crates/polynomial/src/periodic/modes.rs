@@ -18,7 +18,7 @@ const MOST_ROWS: usize = 1500;
 /// The solutions `exp(-iεt)φ(t)` of `u' = -iH(t)u`, where `φ` has the period of `H`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Modes {
+pub struct FloquetModes {
     /// Each `ε`, folded into `(-ω/2, ω/2]`, in rising order.
     pub quasi_energies: Vec<f64>,
     /// Each `φ` at the start of the period. They are orthonormal.
@@ -27,7 +27,7 @@ pub struct Modes {
     pub error_estimate: f64,
 }
 
-impl Modes {
+impl FloquetModes {
     /// From the eigenvalues of the propagator over `period`, which is computed to `tolerance`. The
     /// drive may have jumps.
     pub fn from_propagator(

@@ -93,7 +93,7 @@ impl Settings {
 
 fn named(name: &Entry<'_>) -> Result<Optimiser> {
     match name.blame(registry().find(name.text()?))? {
-        (_, Recipe::Control(Some(optimiser))) => Ok(*optimiser),
+        (_, Recipe::Control(optimiser)) => Ok(*optimiser),
         (method, _) if method.id == "absorber-design" => Err(name.refuse(
             "`absorber-design` needs an [absorber]",
             "add one, with `width` and `momenta`",

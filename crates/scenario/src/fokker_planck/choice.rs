@@ -1,7 +1,7 @@
 //! The scheme for a density, with its settings, and where the scenario leaves it open.
 
 use propagant::kernel::Function;
-use propagant::kernel::fokker_planck::{Density, Scheme};
+use propagant::kernel::fokker_planck::{Density, Discretisation};
 use propagant::limits::Bytes;
 use propagant::{Error, Setting};
 
@@ -20,7 +20,7 @@ pub fn scheme(
     choice: &Choice,
     moment: Option<&Function>,
     limit: Bytes,
-) -> propagant::Result<Scheme> {
+) -> propagant::Result<Discretisation> {
     let Recipe::FokkerPlanck(named) = &choice.recipe else {
         return Err(Error::unsuitable(
             format!("`{}`", choice.method.id),
@@ -35,8 +35,8 @@ pub fn scheme(
         .or_else(|_| choice.settings.count("richardson"))?;
     let scheme = named.clone().richardson(runs.unwrap_or(0).min(99) as u32).max_memory(limit);
     Ok(moment.cloned().into_iter().fold(
-        choice.settings.number("dimensions")?.into_iter().fold(scheme, Scheme::dimensions),
-        Scheme::moment,
+        choice.settings.number("dimensions")?.into_iter().fold(scheme, Discretisation::dimensions),
+        Discretisation::moment,
     ))
 }
 

@@ -7,7 +7,7 @@ use propagant::maxwell::{DensityOfStates, Sampling};
 use propagant::record::Record;
 
 use super::read::observe::Quantity;
-use super::{Setup, report_progress, spectra};
+use super::{Setup, spectra};
 use crate::failure::Result;
 use crate::plan::Monitor;
 
@@ -22,10 +22,8 @@ pub fn run(
     record: &mut Record,
 ) -> Result<()> {
     let started = Instant::now();
-    let density = DensityOfStates::new(&setup.problem, sampling, keeper, |share, work| {
-        report_progress(monitor, share, work)
-    })
-    .map_err(|error| setup.blame(error))?;
+    let density = DensityOfStates::new(&setup.problem, sampling, keeper, monitor)
+        .map_err(|error| setup.blame(error))?;
     (record.outcome.work, record.outcome.elapsed) = (density.work, started.elapsed());
     record.results.push(("static_modes".into(), density.static_modes.into()));
     for observable in &setup.observables {

@@ -54,6 +54,18 @@ impl Request {
     ) -> Result<Self> {
         let section = top.open_table("method")?;
         let named = section.optional("name", |name| name.blame(registry().find(name.text()?)))?;
+        if let Some((method, Recipe::Part(family))) = named {
+            let cure =
+                format!("leave it out here; the manual's page on {family} tells how to use it");
+            return section.blame(
+                &["name"],
+                Err(Error::unsuitable(
+                    format!("`{}`", method.id),
+                    "is no method that advances a state",
+                    cure,
+                )),
+            );
+        }
         let own = section.blame(&["name"], named.map_or(Ok(&[][..]), settings))?;
         section.only(&[&KEYS, own].concat())?;
         let mut settings = Settings::default();

@@ -3,7 +3,7 @@
 use propagant::Span;
 use propagant::formula::Formula;
 use propagant::grid::{Field, Grid, lattice_coulomb};
-use propagant::schrodinger::{HamiltonianBuilder, Kernel, VectorPotential};
+use propagant::schrodinger::{HamiltonianBuilder, Hartree, VectorPotential};
 
 use super::fields::Blueprint;
 use super::grid::{self, Domain};
@@ -121,9 +121,9 @@ impl Terms<'_> {
             .map_err(|failure| failure.at(entry.span()))
     }
 
-    fn kernel(&self, entry: &Entry<'_>, grid: &Grid) -> Result<Kernel> {
+    fn kernel(&self, entry: &Entry<'_>, grid: &Grid) -> Result<Hartree> {
         if entry.text() == Ok("lattice-coulomb") {
-            return entry.blame(Kernel::coulomb(grid, self.coulomb()));
+            return entry.blame(Hartree::coulomb(grid, self.coulomb()));
         }
         let formula = real(entry, entry.formula(&self.domain.scope)?)?;
         if formula.uses(grid.axes().len()) {
@@ -132,7 +132,7 @@ impl Terms<'_> {
                 "give a function of the displacement alone",
             ));
         }
-        Kernel::from_fn(grid, |x| formula.real(&[x, &[0.0]].concat())).map_err(|error| match error
+        Hartree::from_fn(grid, |x| formula.real(&[x, &[0.0]].concat())).map_err(|error| match error
             .subject()
         {
             Some("the Hartree kernel") => entry.refuse(

@@ -9,7 +9,7 @@ use super::{Hamiltonian, LocalOperator};
 use crate::gauge::Component;
 use crate::mean_field::Interactions;
 use crate::potential::Potential;
-use crate::{Feedback, Kernel, VectorPotential};
+use crate::{Feedback, Hartree, VectorPotential};
 
 /// Collects the terms of a [`Hamiltonian`]. Terms given twice add up.
 #[derive(Clone)]
@@ -122,7 +122,7 @@ impl HamiltonianBuilder {
     }
 
     /// Sets a Hartree potential on all surfaces.
-    pub fn hartree(mut self, kernel: Kernel) -> Self {
+    pub fn hartree(mut self, kernel: Hartree) -> Self {
         self.interactions.hartree = Some(kernel);
         self
     }

@@ -1,7 +1,7 @@
 //! The ways to divide the kinetic energy, and what each asks of the problem.
 
 use propagant_core::{Error, Result};
-use propagant_grid::{Banded, Basis, Field, Group, Spectral, Stencil, Sweeper};
+use propagant_grid::{Banded, Basis, Bonds, Field, Spectral, Stencil, Sweeper};
 
 use crate::Hamiltonian;
 use crate::gauge::Links;
@@ -36,7 +36,7 @@ pub(super) enum Part {
 pub(super) enum AxisFlow {
     Exact(Box<[Spectral; 2]>),
     Cayley(Box<[Banded; 2]>),
-    Bonds { stencil: Stencil, links: Option<Box<Links>>, groups: Vec<Group> },
+    Bonds { stencil: Stencil, links: Option<Box<Links>>, groups: Vec<Bonds> },
 }
 
 impl Division {

@@ -65,8 +65,16 @@ impl Interpolator {
     pub const DIRECT: Self =
         Self::new("rbf-direct", "plain collocation in Gaussians", Solve::Direct, Cutoff::Bound);
     /// A stable basis of the same space, from an expansion in Hermite polynomials.
-    pub const QR: Self =
-        Self::new("hermitegf-qr", "a stable basis for flat Gaussians", Solve::Qr, Cutoff::Bound);
+    pub const QR: Self = {
+        let mut own = Self::new(
+            "hermitegf-qr",
+            "a stable basis for flat Gaussians",
+            Solve::Qr,
+            Cutoff::Bound,
+        );
+        own.method = own.method.aliases(&["gauss-qr", "chebyshev-qr"]);
+        own
+    };
     /// The same basis by elimination.
     pub const VANDERMONDE: Self = Self::new(
         "hermitegf-vandermonde",

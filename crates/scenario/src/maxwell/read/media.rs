@@ -1,6 +1,7 @@
 //! `[medium]` and `[[shapes]]`.
 
-use propagant::maxwell::{Lehmer, Material, Pole, Property, Shape, Smoothing};
+use propagant::Lehmer;
+use propagant::maxwell::{Material, Pole, Property, Shape, Smoothing};
 
 use super::{AXES, Space, evaluate};
 use crate::Scenario;
