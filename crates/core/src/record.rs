@@ -293,6 +293,8 @@ pub enum Colours {
     Signed,
     /// A material, in greys from its least to its largest value.
     Material,
+    /// Any quantity, evenly from its least to its largest value.
+    Range,
 }
 
 /// A point, a line or a rectangle to draw on a [`Panel`].

@@ -87,7 +87,7 @@ impl Schedule {
 
     /// The same stops with no step shorter than `step`, but in legs that are so themselves.
     #[must_use]
-    pub fn floored(&self, step: f64) -> Self {
+    pub(crate) fn floored(&self, step: f64) -> Self {
         let mut coarser = self.clone();
         for leg in &mut coarser.legs {
             leg.steps = leg.steps.min((leg.span.duration() / step).abs() as u64).max(1);

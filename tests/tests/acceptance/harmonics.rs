@@ -196,7 +196,7 @@ fn oc10_oc11_five_iterations_raise_the_thirteenth_harmonic() {
 #[test]
 #[ignore = "slow"]
 fn oc11_the_thirteenth_harmonic_is_optimised_in_full() {
-    let record = run(&example("harmonic"), &[]);
+    let record = run(&example("harmonic"), &["method.iterations=150"]);
     assert!(number(&record, "j_max") >= 3e-3 && number(&record, "survival") >= 0.9);
     assert!(rises(&record) && record.warnings.is_empty());
     assert_zero_ends(&record);

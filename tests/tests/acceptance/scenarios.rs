@@ -66,7 +66,8 @@ fn every_scenario_file_meets_its_expectations() {
     }
 }
 
-const LONG: [&str; 9] = [
+const LONG: [&str; 10] = [
+    "harmonic",
     "coupled-well",
     "pyrazine",
     "aharonov-bohm",
@@ -89,11 +90,11 @@ fn every_long_example_runs_without_a_warning_and_has_pictures() {
     run_examples(true);
 }
 
-/// The others are only planned. `harmonic` has cases of its own.
+/// The others are only planned.
 fn run_examples(long: bool) {
     for (name, title) in gallery::list() {
         let plan = gallery::example(name).unwrap().plan().unwrap();
-        if LONG.contains(&name) != long || name == "harmonic" {
+        if LONG.contains(&name) != long {
             continue;
         }
         let record = plan.run().unwrap();

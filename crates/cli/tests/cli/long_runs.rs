@@ -1,9 +1,11 @@
 //! Kills, signals, damaged checkpoints and crowded folders. The reference is a run that was left alone.
 
 use std::fs;
+use std::path::Path;
 use std::time::Duration;
 
 use propagant::Lehmer;
+use serde_json::Value;
 
 use crate::session::{Reply, Session, signal};
 
@@ -118,18 +120,40 @@ fn another_scenario_neither_takes_a_checkpoint_nor_destroys_it() {
     assert_whole(&session);
 }
 
+/// Each fixture stands in the middle of its run, and is never made anew.
 #[test]
-fn a_checkpoint_of_format_1_resumes() {
-    let session = Session::with(include_str!("../fixtures/format-1.toml"));
-    fs::write(session.path("old"), include_bytes!("../fixtures/format-1.checkpoint")).unwrap();
-    let [resumed, whole] =
-        ["run case.toml --resume=old", "run case.toml"].map(|line| session.json(line));
-    // The fixture may come from a processor that rounds otherwise.
-    for pointer in ["/results/energy", "/results/behind/0/0", "/results/behind/0/1", "/cost/steps"]
-    {
-        let [found, expected] =
-            [&resumed, &whole].map(|summary| summary.pointer(pointer).unwrap().as_f64().unwrap());
-        assert!((found / expected - 1.0).abs() < 1e-10, "{pointer}");
+fn checkpoints_of_format_1_resume() {
+    fn numbers(value: &Value) -> Vec<f64> {
+        match value {
+            Value::Array(items) => items.iter().flat_map(numbers).collect(),
+            Value::Object(items) => items.values().flat_map(numbers).collect(),
+            other => other.as_f64().into_iter().collect(),
+        }
+    }
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1");
+    for kind in [
+        "schrodinger",
+        "matrix",
+        "maxwell",
+        "particles",
+        "control",
+        "wavepacket",
+        "path-integral",
+        "fokker-planck",
+        "sweep",
+    ] {
+        let session =
+            Session::with(&fs::read_to_string(folder.join(kind).with_extension("toml")).unwrap());
+        fs::copy(folder.join(kind).with_extension("checkpoint"), session.path("old")).unwrap();
+        let [resumed, whole] = ["run case.toml --resume=old", "run case.toml"]
+            .map(|line| numbers(&session.json(line)["results"]));
+        // A fixture may come from a processor that rounds otherwise.
+        assert!(
+            resumed.len() == whole.len()
+                && propagant::kernels::distance2(&resumed, &whole)
+                    < 1e-16 * propagant::kernels::norm2(&whole),
+            "{kind}"
+        );
     }
 }
 

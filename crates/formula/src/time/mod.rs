@@ -51,6 +51,9 @@ impl OfTime {
 
 impl Waveform for OfTime {
     fn value(&self, t: f64, within: f64) -> f64 {
+        if self.variables() == 1 {
+            return self.anchored.real(&[t, within]);
+        }
         let mut point: SmallVec<[f64; 8]> = smallvec![0.0; self.variables() + 1];
         point[self.time] = t;
         point[self.variables()] = within;

@@ -104,7 +104,9 @@ fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], shown: usize, out: &m
     for (index, frame) in panel.frames.iter().enumerate() {
         let (low, high) = match film.colours {
             Colours::Signed => (-peak(frame).max(faintest), peak(frame).max(faintest)),
-            Colours::Material => range(frame).unwrap_or((peak(frame), 2.0 * peak(frame))),
+            Colours::Material | Colours::Range => {
+                range(frame).unwrap_or((peak(frame), 2.0 * peak(frame)))
+            }
             _ => (0.0, peak(frame)),
         };
         let power = if film.colours == Colours::Density { 2.0 } else { 1.0 };
@@ -124,7 +126,7 @@ fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], shown: usize, out: &m
         for (share, y) in [(1.0f32, 8.0), (0.5, height / 2.0 + 4.0), (0.0, height)] {
             let value = significant(
                 (low + (high - low) * share.powf(power)).into(),
-                if film.colours == Colours::Material { 4 } else { 2 },
+                if matches!(film.colours, Colours::Material | Colours::Range) { 4 } else { 2 },
             );
             put!(out, r#"<text x="{:.1}" y="{y:.1}">{value}</text>"#, width + 22.0);
         }

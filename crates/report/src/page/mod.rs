@@ -89,9 +89,15 @@ fn facts(record: &Record, out: &mut String) {
         (
             "Solve time",
             seconds,
-            format!("{} applications of the operator", outcome.work.applications),
+            match outcome.work.applications {
+                0 => String::new(),
+                count => format!("{count} applications of the operator"),
+            },
         ),
-    ] {
+    ]
+    .into_iter()
+    .filter(|fact| fact.0 != "Steps" || outcome.steps > 0)
+    {
         put!(
             out,
             "<div><dt>{name}</dt><dd>{}<small>{}</small></dd></div>\n",

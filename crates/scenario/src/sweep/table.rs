@@ -9,6 +9,9 @@ use super::axes::{Axes, Axis};
 
 /// A longer list gets an array in place of columns, and a chart has no more curves.
 const MOST_CURVES: usize = 12;
+const MOST_PANELS: usize = 4;
+/// A result that changes by less than this share of itself is not drawn.
+const FLAT: f64 = 1e-9;
 const MOST_CHARTS: usize = 24;
 const MOST_WARNINGS: usize = 20;
 
@@ -121,10 +124,21 @@ fn add(axes: &Axes, name: &str, values: &[Value], record: &mut Record) {
     else {
         return;
     };
+    let is_flat = |numbers: &[f64]| {
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| numbers.iter().copied().fold(f64::NAN, pick));
+        high - low <= FLAT * high.abs()
+    };
     match &axes.0[..] {
-        [first, second] if first.values.len().min(second.values.len()) > MOST_CURVES => record
-            .figures
-            .extend(columns.iter().map(|(key, numbers)| map(key, [first, second], numbers))),
+        _ if columns.iter().all(|column| is_flat(&column.1)) => {}
+        [first, second] if first.values.len().min(second.values.len()) > MOST_CURVES => {
+            let panels = columns.iter().take(MOST_PANELS).map(|(key, numbers)| {
+                map(if columns.len() > 1 { key } else { "" }, [first, second], numbers)
+            });
+            let mut film = Film::new(name, Vec::new(), panels.collect());
+            film.colours = Colours::Range;
+            record.figures.push(Figure::Film(film));
+        }
         _ => {
             let mut chart = Chart::new(name, &along.name);
             for (key, numbers) in &columns {
@@ -154,7 +168,7 @@ fn add(axes: &Axes, name: &str, values: &[Value], record: &mut Record) {
 }
 
 /// One pixel for each point of a sweep over two keys.
-fn map(name: &str, axes: [&Axis; 2], numbers: &[f64]) -> Figure {
+fn map(name: &str, axes: [&Axis; 2], numbers: &[f64]) -> Panel {
     let extent = |axis: &Axis| {
         let (last, scale): (_, fn(f64) -> f64) =
             (axis.values.len() - 1, if axis.is_logarithmic { |x| x.abs().log10() } else { |x| x });
@@ -175,10 +189,7 @@ fn map(name: &str, axes: [&Axis; 2], numbers: &[f64]) -> Figure {
     };
     let mut panel = Panel::new(name, axes.map(extent), axes.map(|axis| axis.values.len()));
     panel.frames.push(numbers.iter().map(|&number| number as f32).collect());
-    let mut film = Film::new(name, Vec::new(), vec![panel]);
-    film.colours =
-        if numbers.iter().any(|&number| number < 0.0) { Colours::Signed } else { Colours::Density };
-    Figure::Film(film)
+    panel
 }
 
 /// Tells of every point that has failed, and of the first warnings of the others.
