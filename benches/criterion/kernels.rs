@@ -1,10 +1,13 @@
 //! The cost of the building blocks, for tuning: `cargo bench -p propagant-benches`.
 #![allow(missing_docs, reason = "criterion's macros make undocumented items")]
 
+use std::hint::black_box;
+
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use propagant::formula::{Evaluator, Formula, Input, Scope};
 use propagant::grid::{Action, Sweeper, reference};
 use propagant::prelude::*;
+use propagant::simd::vectorized;
 
 fn grid(shape: &[usize]) -> Grid {
     Grid::new(shape.iter().map(|&points| Axis::fourier(-8.0, 8.0, points).unwrap())).unwrap()
@@ -78,5 +81,38 @@ fn formulas(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, strang_steps, sweeps, formulas);
+/// What one core can do at best: the bytes of memory that it updates, and its fused multiply-adds.
+fn limits(criterion: &mut Criterion) {
+    const ROUNDS: u64 = 1 << 16;
+    let mut group = criterion.benchmark_group("limit");
+    let mut values = vec![1.0; 1 << 25];
+    group.throughput(Throughput::Bytes(size_of_val(&values[..]) as u64));
+    group.bench_function("memory", |bencher| {
+        bencher.iter(|| {
+            vectorized(
+                #[inline(always)]
+                || black_box(&mut values).iter_mut().for_each(|value| *value = next(*value)),
+            )
+        })
+    });
+    // These fit the registers, and are enough to hide the latency.
+    let mut values = [1.0; 96];
+    group.throughput(Throughput::Elements(ROUNDS * values.len() as u64));
+    group.bench_function("arithmetic", |bencher| {
+        bencher.iter(|| {
+            values = vectorized(
+                #[inline(always)]
+                move || (0..ROUNDS).fold(values, |values, _| values.map(next)),
+            );
+            values
+        })
+    });
+}
+
+#[inline(always)]
+fn next(value: f64) -> f64 {
+    value.mul_add(0.5, 1.0)
+}
+
+criterion_group!(benches, limits, strang_steps, sweeps, formulas);
 criterion_main!(benches);
