@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use propagant_benches::Result;
+use crate::Result;
 
 /// The mean position of a coherent state after the time 10 is its cosine, which each program prints.
 const SCENARIO: &str = r#"kind = "schrodinger"
@@ -98,11 +98,7 @@ impl Outside {
 
     /// The packaged crates stand in for the registry's.
     fn crates(&self) -> Result<()> {
-        output(
-            self.command("cargo")
-                .args(["package", "--workspace", "--no-verify"])
-                .current_dir(&self.clone),
-        )?;
+        output(self.command("cargo").args(["package", "--workspace"]).current_dir(&self.clone))?;
         let (mut patches, archives) = (
             String::from("[patch.crates-io]\n"),
             fs::read_dir(self.folder.join("target/package"))?,

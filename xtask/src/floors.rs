@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::process::Command;
 
-use propagant_benches::Result;
 use serde_json::Value;
 
-const MANUAL: &str = include_str!("../../docs/architecture.md");
+use crate::Result;
+
 /// Dependencies that must stay with one package.
 const CONFINED: [(&str, &str); 4] = [
     ("mpi", "propagant-cli"),
@@ -50,7 +50,8 @@ fn graph() -> Result<Graph> {
 /// That of a row ``| FLOOR | `NAME` |`` in the manual.
 fn floor(package: &str) -> Option<u32> {
     let cell = format!(" | `{}` |", package.strip_prefix("propagant-").unwrap_or(package));
-    MANUAL.lines().find_map(|line| line.strip_prefix("| ")?.split_once(&cell)?.0.parse().ok())
+    let manual = std::fs::read_to_string(crate::workspace().join("docs/architecture.md")).ok()?;
+    manual.lines().find_map(|line| line.strip_prefix("| ")?.split_once(&cell)?.0.parse().ok())
 }
 
 fn faults(graph: &Graph) -> Vec<String> {

@@ -3,14 +3,14 @@
 mod bench;
 mod dist;
 mod floors;
-mod ranks;
 mod verify;
 
 use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use propagant_benches::Result;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]

@@ -11,7 +11,8 @@ use propagant::linalg::nalgebra::{DMatrix, DVector};
 use propagant::maxwell::*;
 use propagant::polynomial::forced::Wave;
 use propagant::{Complex64, Need, Span, State};
-use propagant_benches::Result;
+
+use crate::Result;
 
 const END: f64 = 2.5;
 const FREQUENCY: f64 = 0.9;

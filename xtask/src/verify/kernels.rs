@@ -9,7 +9,8 @@ use propagant::kernel::fokker_planck::{Discretisation, Equation, Gradient};
 use propagant::kernel::{Draws, Function, Kernel, Purpose, SingleStep, System};
 use propagant::prelude::*;
 use propagant::{Progress, kernels};
-use propagant_benches::Result;
+
+use crate::Result;
 
 fn go_on(_: Progress) -> ControlFlow<()> {
     ControlFlow::Continue(())

@@ -3,7 +3,8 @@
 use propagant::conformance::Report;
 use propagant::prelude::*;
 use propagant::schrodinger::Eigensolver;
-use propagant_benches::Result;
+
+use crate::Result;
 
 /// The order of a relaxation shows in the rate at which its fixed point decays.
 pub fn verify(solver: &Eigensolver) -> Result<Report> {

@@ -22,12 +22,12 @@ use propagant::linalg::System;
 use propagant::record::{Chart, Figure, Record};
 use propagant::schrodinger::Splitting;
 use propagant::{Complex64, Invariant, Method, Need, Setting, Settings, Solver, Stepper};
-use propagant_benches::Result;
 use propagant_scenario::{Recipe, registry};
 use rayon::prelude::*;
 
 use self::ladder::Ladder;
 use self::ring::Ring;
+use crate::Result;
 
 #[derive(clap::Args)]
 pub struct Options {

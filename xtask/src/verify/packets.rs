@@ -6,7 +6,8 @@ use propagant::prelude::*;
 use propagant::schrodinger::Schrodinger;
 use propagant::wavepacket::interpolation::Interpolator;
 use propagant::wavepacket::{self, Frame, IndexSet, Meter, Packet, Potential, Propagation, Time};
-use propagant_benches::Result;
+
+use crate::Result;
 
 const HBAR: f64 = 0.05;
 const END: f64 = 2.0;

@@ -3,9 +3,9 @@
 use propagant::conformance::Report;
 use propagant::prelude::*;
 use propagant::{Integrator, Setting, Settings};
-use propagant_benches::Result;
 
 use super::spin;
+use crate::Result;
 
 pub fn verify(integrator: &Integrator) -> Result<Report> {
     let error = |settings: &Settings, omega: f64, end: f64| {

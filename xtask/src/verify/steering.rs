@@ -6,8 +6,9 @@ use propagant::control::{
 };
 use propagant::prelude::*;
 use propagant::record::Value;
-use propagant_benches::Result;
 use propagant_scenario::Scenario;
+
+use crate::Result;
 
 /// A well with an absorber, under a band-limited field.
 const WELL: &str = r#"

@@ -4,10 +4,10 @@ use propagant::Split;
 use propagant::composition::workshop::{Demand, Pairs, Search, order_conditions};
 use propagant::conformance::Report;
 use propagant::prelude::*;
-use propagant_benches::Result;
 use propagant_scenario::gallery;
 
 use super::spin;
+use crate::Result;
 
 pub fn verify(id: &str) -> Result<Report> {
     let (set, mut report) = (Scheme::named("yoshida-6a")?, Report::default());

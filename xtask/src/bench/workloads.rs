@@ -1,18 +1,12 @@
 //! The speed workloads. Each but the search is an ordinary scenario, and runs as `propagant run` would run it.
 
-mod matrices;
-
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use propagant::Complex64;
 use propagant::composition::workshop::Search;
-use propagant::kernels::distance2;
-use propagant::record::{Entries, Record, Value};
-use propagant_scenario::Scenario;
 
-/// Anything that can stop a benchmark.
-pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+use super::matrices;
+use crate::Result;
 
 /// A problem that the peers solve too.
 pub struct Workload {
@@ -24,12 +18,13 @@ pub struct Workload {
     pub target: (&'static str, f64),
     /// `⟨ψ(start)|ψ(end)⟩`, two means, the infidelity of a guess that has led to the goal, the sum of the levels, or that of `Ez²` along the centre line as an independent code finds it, and how closely it must be met.
     pub checksum: (Complex64, f64),
-    scenario: &'static str,
-    changes: &'static [&'static str],
+    /// The files in `benches/workloads` that make up its scenario.
+    pub scenario: &'static [&'static str],
+    pub changes: &'static [&'static str],
     /// Writes the files that the scenario reads. Such a workload runs to a tolerance, which is that of its checksum.
-    files: Option<fn(&Path) -> Result<()>>,
+    pub files: Option<fn(&Path) -> Result<()>>,
     /// What a workload that is no scenario does, for its checksum.
-    task: Option<fn() -> Result<f64>>,
+    pub task: Option<fn() -> Result<f64>>,
 }
 
 /// Every workload.
@@ -55,7 +50,7 @@ pub const WORKLOADS: &[Workload] = &[
         changes: &[],
         target: ("quspin-expm", 2.5),
         checksum: (Complex64::new(-0.002377412781, -0.001338145899), 1e-10),
-        scenario: include_str!("../workloads/w2.toml"),
+        scenario: &["w2"],
         files: Some(matrices::spin_ring),
         task: None,
     },
@@ -65,7 +60,7 @@ pub const WORKLOADS: &[Workload] = &[
         changes: &[],
         target: ("scipy-dop853", 2.5),
         checksum: (Complex64::new(-0.89372679951, -0.17872340080), 1e-9),
-        scenario: include_str!("../workloads/w3-atom.toml"),
+        scenario: &["w3-atom"],
         files: Some(matrices::atom),
         task: None,
     },
@@ -75,12 +70,12 @@ pub const WORKLOADS: &[Workload] = &[
         changes: &[],
         target: ("qutip-vern9", 8.0),
         checksum: (Complex64::new(0.00191733391, 0.07331028941), 1e-9),
-        scenario: include_str!("../workloads/w3-transmon.toml"),
+        scenario: &["w3-transmon"],
         files: Some(matrices::transmon),
         task: None,
     },
-    yee("w4-2d", include_str!("../workloads/w4-2d.toml"), 4.0, (7.71843664917e-5, 1e-10)),
-    yee("w4-3d", include_str!("../workloads/w4-3d.toml"), 4.0, (1.07212927100e-6, 1e-10)),
+    yee("w4-2d", &["w4-2d"], 4.0, (7.71843664917e-5, 1e-10)),
+    yee("w4-3d", &["w4-3d"], 4.0, (1.07212927100e-6, 1e-10)),
     Workload {
         changes: &[
             "grid.x.max=384",
@@ -88,7 +83,7 @@ pub const WORKLOADS: &[Workload] = &[
             "shapes.0.sphere={ center = [192, 192], radius = 72.1 }",
             "sources.0.at=[96, 192]",
         ],
-        ..yee("w4-2d-384", include_str!("../workloads/w4-2d.toml"), 1.0, (5.24148484482e-04, 1e-10))
+        ..yee("w4-2d-384", &["w4-2d"], 1.0, (5.24148484482e-04, 1e-10))
     },
     Workload {
         changes: &[
@@ -98,23 +93,15 @@ pub const WORKLOADS: &[Workload] = &[
             "shapes.0.sphere={ center = [50, 50, 50], radius = 19.1 }",
             "sources.0.at=[20, 50, 50.5]",
         ],
-        ..yee("w4-3d-100", include_str!("../workloads/w4-3d.toml"), 1.0, (1.28082740729e-06, 1e-10))
+        ..yee("w4-3d-100", &["w4-3d"], 1.0, (1.28082740729e-06, 1e-10))
     },
     // The layers differ from Meep's.
-    yee("w4-3d-pml", include_str!("../workloads/w4-3d-pml.toml"), 5.0, (6.90913e-7, 1e-4)),
+    yee("w4-3d-pml", &["w4-3d-pml"], 5.0, (6.90913e-7, 1e-4)),
     // The monitor may cost 30 %.
     Workload {
         script: None,
         target: ("w4-3d", 0.77),
-        ..yee(
-            "w4-3d-flux",
-            concat!(
-                include_str!("../workloads/w4-3d.toml"),
-                include_str!("../workloads/flux.toml")
-            ),
-            0.0,
-            (1.07212927100e-6, 1e-10),
-        )
+        ..yee("w4-3d-flux", &["w4-3d", "flux"], 0.0, (1.07212927100e-6, 1e-10))
     },
     DIPOLE,
     Workload {
@@ -128,7 +115,7 @@ pub const WORKLOADS: &[Workload] = &[
         script: Some("w6_control.py"),
         target: ("numpy-grape", 1.5),
         checksum: (Complex64::new(0.806188156359, 0.0), 1e-11),
-        scenario: include_str!("../workloads/w6.toml"),
+        scenario: &["w6"],
         ..CAYLEY
     },
     PACKET,
@@ -197,7 +184,7 @@ pub const WORKLOADS: &[Workload] = &[
         script: Some("fokker_planck.py"),
         target: ("py-pde", 5.0),
         checksum: (Complex64::ZERO, 1e-4),
-        scenario: include_str!("../workloads/fokker-planck.toml"),
+        scenario: &["fokker-planck"],
         ..CAYLEY
     },
     KERNEL,
@@ -223,7 +210,7 @@ const KERNEL: Workload = Workload {
     name: "kernel",
     target: ("kernel", 1.0),
     checksum: (Complex64::new(0.1493481, 0.0), 1e-6),
-    scenario: include_str!("../workloads/kernel.toml"),
+    scenario: &["kernel"],
     ..CAYLEY
 };
 
@@ -232,7 +219,7 @@ const DIPOLE: Workload = Workload {
     script: Some("w5_boris.py"),
     target: ("numba-simd", 0.9),
     checksum: (Complex64::new(0.062211895620, 2.243416949551), 1e-11),
-    scenario: include_str!("../workloads/w5.toml"),
+    scenario: &["w5"],
     ..CAYLEY
 };
 
@@ -240,7 +227,7 @@ const PACKET: Workload = Workload {
     name: "packet",
     target: ("packet-grid", 20.0),
     checksum: (Complex64::new(-0.3663338765, 0.2601378694), 1e-6),
-    scenario: include_str!("../workloads/packet.toml"),
+    scenario: &["packet"],
     ..CAYLEY
 };
 
@@ -249,7 +236,7 @@ const RETINAL: Workload = Workload {
     name: "retinal-implicit",
     target: ("retinal-explicit", 0.333),
     checksum: (Complex64::new(0.438188224851, -0.609248582737), 1e-10),
-    scenario: include_str!("../workloads/retinal.toml"),
+    scenario: &["retinal"],
     ..CAYLEY
 };
 
@@ -258,7 +245,7 @@ const CAYLEY: Workload = Workload {
     script: None,
     target: ("cayley-fourier", 1.0),
     checksum: (Complex64::new(0.864913334830, -0.470508403030), 1e-11),
-    scenario: include_str!("../workloads/cayley.toml"),
+    scenario: &["cayley"],
     changes: &[],
     files: None,
     task: None,
@@ -269,7 +256,7 @@ const LEVELS: Workload = Workload {
     script: Some("levels.py"),
     target: ("scipy-lobpcg", 5.0),
     checksum: (Complex64::new(38.3871747115, 0.0), 1e-9),
-    scenario: include_str!("../workloads/levels.toml"),
+    scenario: &["levels"],
     changes: &[],
     files: None,
     task: None,
@@ -281,7 +268,7 @@ const PLANE: Workload = Workload {
     changes: &[],
     target: ("pyfftw", 2.0),
     checksum: (Complex64::new(-0.092379856109, -0.037687563242), 1e-11),
-    scenario: include_str!("../workloads/w1-2d.toml"),
+    scenario: &["w1-2d"],
     files: None,
     task: None,
 };
@@ -292,14 +279,14 @@ const CONDENSATE: Workload = Workload {
     changes: &[],
     target: ("pyfftw", 2.5),
     checksum: (Complex64::new(-0.029439914460, -0.805266336972), 1e-11),
-    scenario: include_str!("../workloads/w1-3d.toml"),
+    scenario: &["w1-3d"],
     files: None,
     task: None,
 };
 
 const fn yee(
     name: &'static str,
-    scenario: &'static str,
+    scenario: &'static [&'static str],
     target: f64,
     (checksum, share): (f64, f64),
 ) -> Workload {
@@ -314,132 +301,4 @@ const fn yee(
         files: None,
         task: None,
     }
-}
-
-/// One timed run.
-pub struct Timing {
-    /// The solve alone, as in the summary.
-    pub solve: Duration,
-    /// The solve with its planning, observables and pictures.
-    pub whole: Duration,
-    /// The checksum that it found.
-    pub checksum: Complex64,
-    /// For a run to a tolerance, its distance from a run to a hundredth of that.
-    pub error: Option<f64>,
-    /// The method that ran.
-    pub method: String,
-}
-
-impl Workload {
-    /// Writes its scenario and its files into `folder`, where `propagant run` can take them too.
-    pub fn scenario(&self, folder: &Path) -> Result<Scenario> {
-        let path = folder.join(format!("{}.toml", self.name));
-        std::fs::create_dir_all(folder)?;
-        let changed = self
-            .changes
-            .iter()
-            .try_fold(Scenario::from_text(self.name, self.scenario), |scenario, change| {
-                scenario.set(change)
-            })?;
-        std::fs::write(&path, changed.text())?;
-        self.files.map(|write| write(folder)).transpose()?;
-        Ok(Scenario::read(path)?)
-    }
-
-    /// The fastest of `repeats` runs, on the current rayon pool. A wrong answer is an error.
-    pub fn measure(&self, folder: &Path, repeats: u32) -> Result<Timing> {
-        if let Some(task) = self.task {
-            let once = |_| {
-                let (started, checksum) = (Instant::now(), Complex64::from(task()?));
-                let timing = Timing {
-                    solve: started.elapsed(),
-                    whole: started.elapsed(),
-                    checksum,
-                    error: None,
-                    method: self.name.into(),
-                };
-                if (checksum - self.checksum.0).norm() <= self.checksum.1 {
-                    Ok(timing)
-                } else {
-                    Err(format!("{}: the checksum is {checksum}", self.name).into())
-                }
-            };
-            return fastest((0..repeats).map(once));
-        }
-        let (scenario, (expected, tolerance)) = (self.scenario(folder)?, self.checksum);
-        let finer = || {
-            scenario
-                .clone()
-                .set(&format!("method.tolerance={:e}", tolerance / 100.0))?
-                .plan()?
-                .run()
-        };
-        let (reference, plan) = (self.files.map(|_| finer()).transpose()?, scenario.plan()?);
-        let once = |_| {
-            let started = Instant::now();
-            let record = plan.run()?;
-            let whole = started.elapsed();
-            let error = reference
-                .as_ref()
-                .map(|reference| distance2(state(&record), state(reference)).sqrt());
-            match checksum(&record) {
-                Some(checksum)
-                    if (checksum - expected).norm().max(error.unwrap_or(0.0)) <= tolerance =>
-                {
-                    Ok(Timing {
-                        solve: record.outcome.elapsed,
-                        whole,
-                        checksum,
-                        error,
-                        method: record.method_in_full(),
-                    })
-                }
-                other => Err(format!(
-                    "{}: the checksum should be {expected}; found {other:?}, error {error:?}",
-                    self.name
-                )
-                .into()),
-            }
-        };
-        fastest((0..repeats).map(once))
-    }
-}
-
-fn fastest(runs: impl Iterator<Item = Result<Timing>>) -> Result<Timing> {
-    Ok(runs
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .min_by_key(|timing| timing.solve)
-        .ok_or("no run was asked for")?)
-}
-
-fn checksum(record: &Record) -> Option<Complex64> {
-    let result =
-        |name: &str| record.results.iter().find(|result| result.0 == name).map(|result| &result.1);
-    let real = |value: &Value| if let Value::Real(number) = value { Some(*number) } else { None };
-    if result("stop") == Some(&Value::Text("goal".into())) {
-        return result("j_t_initial").and_then(real).map(Complex64::from);
-    }
-    if let Some(error) = result("error") {
-        return real(error).map(Complex64::from);
-    }
-    match [result("autocorrelation"), result("energies"), result("height"), result("overlap")] {
-        [Some(Value::Complex(value)), _, None, _] => return Some(*value),
-        [_, Some(Value::List(levels)), ..] => {
-            return levels.iter().map(real).sum::<Option<f64>>().map(Complex64::from);
-        }
-        [.., Some(height), Some(overlap)] => {
-            return Some(Complex64::new(real(height)?, real(overlap)?));
-        }
-        _ => {}
-    }
-    let ez = record.arrays.iter().find(|array| array.name == "ez")?;
-    let (Entries::Real(values), cells) = (&ez.entries, ez.shape[0] - 1) else { return None };
-    let on_line =
-        |i: usize| values[ez.shape[1..].iter().fold(i, |index, side| index * side + cells / 2)];
-    Some((cells / 8..cells - cells / 8).map(|i| on_line(i).powi(2)).sum::<f64>().into())
-}
-
-fn state(record: &Record) -> &[Complex64] {
-    if let Entries::Complex(entries) = &record.arrays[0].entries { entries } else { &[] }
 }

@@ -1,10 +1,17 @@
 //! Times the workloads, alone or beside their peers.
 
+mod matrices;
+mod ranks;
+mod timing;
+mod workloads;
+
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use propagant_benches::{Result, WORKLOADS, Workload};
 use serde_json::{Value, json};
+
+use self::workloads::{WORKLOADS, Workload};
+use crate::Result;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -50,7 +57,7 @@ pub fn run(options: &Options) -> Result<()> {
         .into());
     }
     if let Some(ranks) = options.ranks {
-        return crate::ranks::run(&chosen, ranks, options.repeat);
+        return ranks::run(&chosen, ranks, options.repeat);
     }
     let python =
         options.venv.clone().unwrap_or(crate::workspace().join(".venv")).join("bin/python");

@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::process::Command;
 
-use propagant_benches::{Result, Workload};
 use serde_json::{Value, json};
+
+use super::workloads::Workload;
+use crate::Result;
 
 /// On two ranks: the least gain in speed of some workloads, and the largest share of the memory for any.
 const GAINS: [(&str, f64); 2] = [("w4-3d", 1.6), ("w1-3d", 1.3)];
