@@ -124,10 +124,16 @@ fn draw_panel(panel: &Panel, film: &Film, labels: &[&str], shown: usize, out: &m
             if index == shown { " shown" } else { "" }
         );
         for (share, y) in [(1.0f32, 8.0), (0.5, height / 2.0 + 4.0), (0.0, height)] {
-            let value = significant(
-                (low + (high - low) * share.powf(power)).into(),
-                if matches!(film.colours, Colours::Material | Colours::Range) { 4 } else { 2 },
-            );
+            let value = f64::from(low + (high - low) * share.powf(power));
+            let value = match film.colours {
+                Colours::Range if high > low => {
+                    // Digits finer than a colour can show would only run into the next panel.
+                    let unit = 10f64.powf(f64::from(high - low).log10().floor() - 2.0);
+                    significant((value / unit).round() * unit + 0.0, 4)
+                }
+                Colours::Material | Colours::Range => significant(value, 4),
+                _ => significant(value, 2),
+            };
             put!(out, r#"<text x="{:.1}" y="{y:.1}">{value}</text>"#, width + 22.0);
         }
         out.push_str("</g>");
